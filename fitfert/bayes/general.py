@@ -77,7 +77,9 @@ class GeneralPlan:
             min(same, key=lambda p: p.high) for same in zip(*(x.likelihood.parameters for x in peaks), strict=True)
         ]
         rough, se = np.mean([x.theta for x in peaks], axis=0), np.median([x.se for x in peaks], axis=0)
-        return Space(parameters, self._options.priors, rough, se, is_tied(peaks[0].ties), self._pooled)
+        # Groups share what they know, so a tie that any one of them breaks is no tie in their common prior.
+        tied = np.all([is_tied(x.ties) for x in peaks], axis=0)
+        return Space(parameters, self._options.priors, rough, se, tied, self._pooled)
 
     def models(self) -> dict[str | None, Any]:
         return {name: self._model(groups, space) for name, (groups, space) in self._batches.items()}

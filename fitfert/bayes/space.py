@@ -11,20 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from scipy import special
+from scipy import special, stats
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError, check_number
 from fitfert.core.intervals import critical_value
 from fitfert.estimate.likelihood import Parameter, check_names
 
-# When groups are pooled, a share's coordinate is normal with this mean, deviation and softness. Its ratio to
+# When groups are pooled, a rule's share's coordinate is normal with this mean, deviation and softness. Its ratio to
 # the commonest share then lies between a millionth and 0.8, with probability 95%. As without pooling, a rule may
 # thus have next to no couples.
 _POOLED_SHARE, _POOLED_SOFTNESS = (-0.3, 0.56), 0.12
 # Priors that favour 0 put a mode at each end of a tie, and NUTS seldom crosses from one to the other. So tied
 # shares have at least this concentration, or if pooled a ratio between 0.003 and 0.7.
 _LEAST_IF_TIED, _POOLED_IF_TIED = 0.5, (0.08, 0.31)
+# The rest's shares stay near those given. With this softness their pooled coordinates are nearly log-ratios.
+_REST_SOFTNESS = 4.0
 
 
 def normal_logp(gap: Any, sd: Any, xp: Any) -> Any:
@@ -34,6 +36,22 @@ def normal_logp(gap: Any, sd: Any, xp: Any) -> Any:
 
 def softplus(x: Any, xp: Any) -> Any:
     return np.logaddexp(0, x) if xp is np else xp.softplus(x)
+
+
+def _rest_coordinate(ratio: Array) -> Array:
+    """The pooled coordinate of a rest's share, from its ratio to the commonest."""
+    scaled = np.maximum(ratio, 1e-12) / _REST_SOFTNESS
+    return np.asarray(_REST_SOFTNESS * (scaled + np.log(-np.expm1(-scaled))))
+
+
+def _pooled_rest_prior(concentration: Array) -> tuple[Array, Array]:
+    """Those coordinates' means and deviations, which give each ratio about the mean and variance of a Dirichlet's."""
+    levels = (np.arange(200)[:, None] + 0.5) / 200
+    ratios = stats.betaprime.ppf(levels, concentration[:-1], concentration[-1])
+    log_sd = np.sqrt(np.log1p(stats.variation(ratios) ** 2))
+    median = ratios.mean(axis=0) * np.exp(-(log_sd**2) / 2)
+    low, high = _rest_coordinate(median * np.exp([-log_sd, log_sd]))
+    return (low + high) / 2, (high - low) / 2
 
 
 def prior_range(name: str, prior: Any, low: float, high: float) -> tuple[float, float]:
@@ -94,7 +112,10 @@ class Space:
         self._low = np.array([min(p.low, 0) * (p.scale == "logit") for p in plain], float)
         self._width = np.array([p.high for p in plain], float) - self._low
         self._ratio_se = np.clip(se[shares[:-1]] / np.maximum(rough[shares[-1:]], 0.02), 1e-4, 0.3)
-        self._softness = np.full_like(self._ratio_se, _POOLED_SOFTNESS) if pooled else self._ratio_se
+        self._pooled_rest = pooled and any(parameters[i].name.startswith("rest_share[") for i in shares)
+        self._softness = self._ratio_se
+        if pooled:
+            self._softness = np.full_like(self._ratio_se, _REST_SOFTNESS if self._pooled_rest else _POOLED_SOFTNESS)
         self._left = sum(parameters[i].value for i in shares)
         self._placed = np.eye(len(parameters))[self._plain + shares]
         self._fixed = np.array([p.value * p.fixed for p in parameters], float)
@@ -116,9 +137,13 @@ class Space:
         }
         low, high = self._unbounded(np.array(list(self.ranges.values()), float).reshape(-1, 2).T)
         share_mean, share_sd = np.where(tied[shares[:-1], None], _POOLED_IF_TIED, _POOLED_SHARE).T
+        share_variation = np.minimum(share_sd, _POOLED_IF_TIED[1])
+        if self._pooled_rest:
+            share_mean, share_sd = _pooled_rest_prior(self.concentration)
+            share_variation = share_sd
         self.mean = np.append((low + high) / 2, share_mean)
         self.sd = np.append((high - low) / (2 * critical_value()), share_sd)
-        self.variation = np.append(self.sd[: len(plain)], np.minimum(share_sd, _POOLED_IF_TIED[1]))
+        self.variation = np.append(self.sd[: len(plain)], share_variation)
 
     @staticmethod
     def _domain(parameter: Parameter) -> tuple[float, float]:
@@ -137,6 +162,8 @@ class Space:
         mean, sd = self.mean[:count], self.sd[:count]
         plain = np.clip(self._unbounded(theta[self._plain]), mean - 3 * sd, mean + 3 * sd)
         ratios = theta[self._shares[:-1]] / np.maximum(theta[self._shares[-1:]], 0.02)
+        if self._pooled_rest:
+            return np.append(plain, _rest_coordinate(ratios))
         return np.append(plain, np.maximum(ratios, self._softness / 2))
 
     def _log_ratios(self, eta: Any, xp: Any) -> tuple[Any, Any]:
@@ -220,6 +247,9 @@ class Space:
         line = f"Priors, as their central 95%: {'; '.join(parts) or 'none'}."
         if not self._shares:
             return line
+        if self._pooled_rest:
+            total = self.concentration.sum()
+            return f"{line} A typical group's rest has shares near those given, with a concentration of {total:g}."
         if self.pooled:
             ratios = "from a millionth to 0.8 of the commonest, or 0.003 to 0.7 if it is tied"
             return f"{line} In a typical group each share is {ratios}."

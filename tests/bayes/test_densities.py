@@ -1,5 +1,7 @@
 """Each PyMC model's likelihood is the frequentist one, and its priors are what they are said to be."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -8,9 +10,12 @@ from scipy import stats
 
 import fitfert as ff
 from fitfert.bayes.density import Density, Peak
+from fitfert.bayes.general import GeneralPlan
+from fitfert.bayes.options import Sampling
 from fitfert.bayes.pooling import pooled_coordinates
 from fitfert.bayes.space import Space
 from fitfert.estimate.likelihood import Parameter, slopes
+from fitfert.estimate.ties import is_tied
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 REST = {1: 0.4, 1.75: 0.6}
@@ -96,6 +101,31 @@ def test_the_pooled_prior_is_the_normal_hierarchy_in_whatever_coordinates_nuts_m
         hierarchy += stats.norm.logpdf(rows[1:], rows[0], sd).sum()
         gaps.append(prior - np.linalg.slogdet(stretch).logabsdet - hierarchy)
     assert np.ptp(gaps) < 1e-4
+
+
+@pytest.mark.parametrize("pool", [False, True])
+@pytest.mark.parametrize("rest", [REST, {1: 0.1, 1.25: 0.6, 1.75: 0.3}])
+def test_an_uncertain_rests_shares_have_their_own_prior(rest, pool):
+    women = [23, 57, 161, 148, 32, 3, 30, 70, 150, 120, 25, 2]
+    table = pd.DataFrame({"area": np.repeat(["a", "b"], 6), "births": [*range(6)] * 2, "women": women})
+    model = ff.SinghYadava(table, 7, rest, by="area")
+    [(_, space), *_] = GeneralPlan(model, Sampling(uncertain_rest=True, pool=pool))._batches.values()
+    drawn, given = space.draw(20_000, 0, np.random.default_rng(0))[:, -len(rest) :], np.array([*rest.values()])
+    np.testing.assert_allclose(drawn.mean(axis=0), given, atol=0.015)
+    np.testing.assert_allclose(drawn.std(axis=0), np.sqrt(given * (1 - given) / 21), rtol=0.2)
+
+
+def test_the_pooled_prior_does_not_depend_on_the_order_of_the_groups(synthetic):
+    # No family of the first group has a third child, so it alone cannot tell 3C and 4C from never stopping.
+    small = np.bincount(synthetic.births["woman"], minlength=len(synthetic)) <= 2
+    small &= np.arange(len(synthetic)) % 2 == 0
+    priors = []
+    for names in (["a", "b"], ["b", "a"]):
+        survey = replace(synthetic, groups=pd.DataFrame({"part": pd.Categorical(np.where(small, *names))}))
+        plan = GeneralPlan(ff.FamilyBuilding(survey, "2C,3C,4C,none", by="part"), Sampling())
+        assert sorted(is_tied(peak.ties).sum() for peak in plan._peaks.values()) == [0, 3]
+        priors.append(plan._batches[None][1].draw(50, 0.5, np.random.default_rng(0)))
+    np.testing.assert_allclose(*priors)
 
 
 def test_prior_predictive_checks_show_the_stated_ranges_and_cover_the_data(synthetic):
