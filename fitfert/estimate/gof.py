@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -207,7 +208,11 @@ def predictive_result(comparison: Comparison, expected: Array, replicated: Array
 
 
 def combined(tests: list[dict[str, Any]]) -> dict[str, Any]:
-    """The statistics of several groups as one, taking the groups as independent."""
+    """The statistics of several groups as one, taking the groups as independent.
+
+    Pearson's statistics add. Corrected ones do not: each is an F ratio, whose tail is longer than χ²'s where
+    clusters are few. Their p-values are joined by Fisher's method, and its χ² is the corrected statistic.
+    """
     if len(tests) == 1:
         return dict(tests[0])
     tested = [test for test in tests if test["p_value"] is not None]
@@ -219,9 +224,11 @@ def combined(tests: list[dict[str, Any]]) -> dict[str, Any]:
             "method": tests[0]["method"],
         }
     total |= {"df": sum(test["df"] for test in tests), "g2": math.fsum(test["g2"] for test in tests)}
-    if tested:
-        chi2, df = (sum(test.get(f"corrected_{name}", test[name]) for test in tested) for name in ("chi2", "df"))
+    if any("corrected_chi2" in test for test in tested):
+        chi2 = -2 * math.fsum(math.log(max(test["p_value"], sys.float_info.min)) for test in tested)
+        df = 2.0 * len(tested)
+        total |= {"p_value": float(special.chdtrc(df, chi2)), "corrected_chi2": chi2, "corrected_df": df}
+    elif tested:
+        chi2, df = (sum(test[name] for test in tested) for name in ("chi2", "df"))
         total["p_value"] = float(special.chdtrc(df, chi2))
-        if any("corrected_chi2" in test for test in tested):
-            total |= {"corrected_chi2": chi2, "corrected_df": df}
     return total | {"method": tests[0]["method"]}

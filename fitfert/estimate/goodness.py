@@ -69,7 +69,8 @@ class GoodnessOfFit(Result):
     ----------
     statistics : dict
         `chi2`, `df`, `p_value`, `g2` and `method`; where they apply, `corrected_chi2`, `corrected_df` and
-        `bootstrap_p_value`; and with `by`, the same for each of the `groups`.
+        `bootstrap_p_value`; and with `by`, the same for each of the `groups`. The overall `corrected_chi2` is then
+        Fisher's combination of the groups' p-values.
     """
 
     statistics: dict[str, Any]
