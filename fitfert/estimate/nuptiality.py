@@ -35,18 +35,23 @@ def married_share(mean: Any, sd: Any, ever: Any) -> Array:
 
 
 class MarriageLikelihood(Likelihood):
-    """Cells: married in each month of age; single at its end; and, to condition on, married by its end."""
+    """Cells: married in each month of age; single at its end; and married by its end.
+
+    The last holds wives with no marriage date, and with a negative weight conditions an ever-married sample.
+    To drop those wives while single women stay would make marriage look later and rarer.
+    """
 
     def __init__(self, survey: Survey, fixed: Mapping[str, float]) -> None:
         women, self._truncated = survey.women, survey.sample == "ever_married"
         origin = women["dob_cmc"].to_numpy() + 12 * FIRST_AGE
         seen = np.minimum(women["interview_cmc"].to_numpy() - 1 - origin, MONTHS - 1)
         month = np.maximum(women["marriage_cmc"].to_numpy(float) - origin, 0)
-        undated = np.isnan(month) & np.asarray(women.get("ever_married", False), bool)
+        undated = np.isnan(month) & np.asarray(women.get("ever_married", self._truncated), bool)
         married = month <= seen
-        self._woman = np.flatnonzero(~undated & (seen >= 0) & (married | (not self._truncated)))
+        # Where every woman is a wife, to know only that one has married says nothing.
+        self._woman = np.flatnonzero((seen >= 0) & (married | (not self._truncated)))
         self._weight, self._seen = weights(survey, self._woman)[self._woman], seen[self._woman]
-        self._cell = np.where(married, month, MONTHS + seen)[self._woman].astype(int)
+        self._cell = np.select([married, undated], [month, 2 * MONTHS + seen], MONTHS + seen)[self._woman].astype(int)
         self.design = survey._design
         self.tally = self.design.tally(self._woman, self._cell, self._weight, 3 * MONTHS)
         if self._truncated:
@@ -58,8 +63,13 @@ class MarriageLikelihood(Likelihood):
             )
         self.parameters = fix(PARAMETERS, fixed)
         self.notes += ("The marriage schedule pools all cohorts, so it is too early where marriage is getting later.",)
-        if undated.any():
+        if undated.any() and self._truncated:
             self.notes += (f"Left out of the marriage schedule: {undated.sum():,} wives with no marriage date.",)
+        elif undated.any():
+            self.notes += (
+                f"In the marriage schedule, {undated.sum():,} wives with no marriage date count as married at some "
+                "time before the interview.",
+            )
         if married.sum() < 20:
             self.thin = f"Only {married.sum()} women have a marriage date, and a schedule needs 20. Use more women."
 
@@ -71,22 +81,26 @@ class MarriageLikelihood(Likelihood):
         assert self.design is not None
         ends = np.minimum(12 * (_BANDS - FIRST_AGE), np.arange(MONTHS)[:, None] + 1)
         seen = self.design.tally(self._woman, self._seen, self._weight, MONTHS)
+        undated = self.tally[:, 2 * MONTHS :].maximum(0)
+        women, wives = seen.sum(axis=0), undated.sum(axis=0)
 
-        def chances(theta: Array) -> Array:
+        def expected(theta: Array, women: Any, undated: Any) -> Array:
+            """Dated marriages in each band, from all women and the undated wives by their age at interview."""
             married = np.append(0, married_share(*theta))[ends]
-            return np.asarray(np.diff(married) / (np.maximum(married[:, -1:], TINY) if self._truncated else 1))
+            if_married = np.diff(married) / np.maximum(married[:, -1:], TINY)
+            return np.asarray(women @ (if_married if self._truncated else np.diff(married)) - undated @ if_married)
 
         band = np.eye(len(_BANDS) - 1)[np.searchsorted(_BANDS, AGE + 1e-9) - 1]
-        observed, women = self.tally[:, :MONTHS] @ band, seen.sum(axis=0)
+        observed = self.tally[:, :MONTHS] @ band
         check = "age at marriage"
         return Comparison(
             [check] * band.shape[1],
             [str(a) if b == a + 1 else f"{a}-{b - 1}" for a, b in pairwise(_BANDS)],
             observed.sum(axis=0),
-            women @ chances(theta),
+            expected(theta, women, wives),
             np.full(band.shape[1], women.sum()),
-            lambda theta: women @ chances(theta),
-            observed - seen @ chances(theta),
+            lambda theta: expected(theta, women, wives),
+            observed - expected(theta, seen, undated),
             constraints=int(self._truncated),
             shared_base=(check,),
         )
@@ -100,8 +114,9 @@ class MarriageLikelihood(Likelihood):
 class Nuptiality(Model):
     """A Coale-McNeil schedule of age at first marriage.
 
-    Single women are censored at interview, and an ever-married sample is truncated there. Marriages before
-    age 10 count as at 10. The terms are `marriage_mean` and `marriage_sd`, in years, and `ever_married`.
+    Single women are censored at interview, and an ever-married sample is truncated there. A wife with no
+    marriage date counts as married at some time before it. Marriages before age 10 count as at 10.
+    The terms are `marriage_mean` and `marriage_sd`, in years, and `ever_married`.
 
     Parameters
     ----------

@@ -57,7 +57,7 @@ def _women_checks(survey: Survey) -> Iterator[_Check]:
         yield _share("dob_imputed", women["dob_imputed"].to_numpy(), "women's birth dates imputed", 20, harm)
     if "marriage_cmc" in women:
         wives = women[women["ever_married"]]
-        harm = "Those women are left out of whatever is measured from marriage."
+        harm = "Whatever is measured from marriage rests on the other wives, who may differ from them."
         yield _share("marriage_undated", wives["marriage_cmc"].isna().to_numpy(), "marriages undated", 5, harm)
         harm = "The wait for a first birth is unreliable."
         if "marriage_imputed" in women:

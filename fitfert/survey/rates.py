@@ -99,10 +99,9 @@ class _Domain:
 
     def mortality(self, months: int) -> None:
         births = self.survey.births
-        usable = ~((births["alive"] == 0) & births["death_age"].isna()).to_numpy()
         male = births["male"].to_numpy() if "male" in births else np.full(len(births), np.nan)
         chosen = {"male": male == 1, "female": male == 0, "all": np.isnan(male)}
-        tallies = {sex: mortality_tally(self.survey, months, usable & rows) for sex, rows in chosen.items()}
+        tallies = {sex: mortality_tally(self.survey, months, rows) for sex, rows in chosen.items()}
         tallies["all"] += tallies["male"] + tallies["female"]
         sexes = ("all", "male", "female") if "male" in births else ("all",)
         found = {sex: estimate(_dying, tallies[sex], self.survey._design, self.variance) for sex in sexes}
@@ -157,7 +156,10 @@ def _explain_marital(survey: Survey, about: _Domain) -> None:
         f"the first union, {until}. The TMFR supposes marriage at 15."
     )
     if undated := int((women["ever_married"] & women["marriage_cmc"].isna()).sum()):
-        about.notes.append(f"Left out of the marital rates: {undated:,} married women with no date of marriage.")
+        about.notes.append(
+            f"Left out of the marital rates: {undated:,} married women with no date of marriage. The other wives "
+            "of their age stand for them."
+        )
 
 
 def _has_ages_at_death(survey: Survey) -> bool:
@@ -177,7 +179,10 @@ def _explain_mortality(survey: Survey, months: int, about: _Domain) -> None:
     age = survey.women["interview_cmc"].to_numpy()[births["woman"]] - births["birth_cmc"]
     relevant = age <= months + SEGMENTS[-1]
     if undated := int((relevant & (births["alive"] == 0) & births["death_age"].isna()).sum()):
-        about.warnings.append(f"Mortality is understated: {undated:,} dead children with no age at death are left out.")
+        about.warnings.append(
+            f"{undated:,} dead children have no age at death, and are taken to have died at the same ages as others "
+            "of their sex and year of birth. Mortality is understated in any group with no dated death."
+        )
     if unknown := int((relevant & births["alive"].isna()).sum()):
         about.warnings.append(f"Mortality may be understated: {unknown:,} children of unknown survival count as alive.")
 

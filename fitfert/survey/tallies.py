@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -33,17 +34,35 @@ def _by_cluster(survey: Survey, woman: Array, cell: Array, value: Array, cells: 
     return np.bincount(design.cluster[woman] * cells + cell, weighted, design.clusters * cells).reshape(-1, cells)
 
 
+def _standing_for(weight: Array, known: Array, missing: Array, classings: Iterable[Array]) -> Array:
+    """Factors on the weights by which `known` records also stand for the `missing` ones of their class.
+
+    A record whose class has no known one waits for the next, coarser classing. The missing get a factor of 0.
+    """
+    factor, waiting = np.where(missing, 0.0, 1.0), missing
+    for classes in classings:
+        donors, owed = (np.bincount(classes, weight * rows) for rows in (known, waiting))
+        factor += known * (owed / np.where(donors > 0, donors, np.inf))[classes]
+        waiting = waiting & (donors[classes] == 0)
+    return factor
+
+
 def fertility_tally(survey: Survey, months: int, *, marital: bool = False, factor: Array | float = 1.0) -> Tally:
     """Births and woman-years in the whole months before the interview's, by five-year age group.
 
     The cells are those of `AGES`, then one for births at other ages, which has no exposure. With `marital`,
     only time from the start of the first union to its end, where that is dated, counts. `factor` multiplies
-    each woman's exposure and not her births.
+    each woman's exposure and not her births. Wives with no marriage date are represented by the others of their age.
     """
     women = survey.women
     dob, end = women["dob_cmc"].to_numpy(), women["interview_cmc"].to_numpy()
     start = end - months
+    stands_for = np.ones(len(women))
     if marital:
+        dated = women["marriage_cmc"].notna().to_numpy()
+        undated = np.asarray(women.get("ever_married", False), bool) & ~dated
+        ages = [(end - dob) // 12, (end - dob) // 60]
+        stands_for = _standing_for(women["weight"].to_numpy(), dated, undated, ages)
         start = np.maximum(start, women["marriage_cmc"].fillna(women["interview_cmc"]).to_numpy().astype(int))
         if "marriage_end_cmc" in women:
             end = np.fmin(end, women["marriage_end_cmc"].to_numpy()).astype(int)
@@ -57,29 +76,43 @@ def fertility_tally(survey: Survey, months: int, *, marital: bool = False, facto
         cell = group - AGES[0] // 5
         years = np.where((lived > 0) & (cell >= 0) & (cell < len(AGES)), lived / 12, 0.0)
         cell = np.clip(cell, 0, len(AGES))
-        exposure += _by_cluster(survey, everyone, cell, years * factor, cells)
+        exposure += _by_cluster(survey, everyone, cell, years * factor * stands_for, cells)
         cases += np.bincount(cell, years, cells)
     mother, born = survey.births["woman"].to_numpy(), survey.births["birth_cmc"].to_numpy()
     counted = (born >= start[mother]) & (born < end[mother])
     mother, born = mother[counted], born[counted]
     cell = (born - dob[mother]) // 60 - AGES[0] // 5
     cell = np.where((cell >= 0) & (cell < len(AGES)), cell, len(AGES))
-    return Tally(_by_cluster(survey, mother, cell, np.ones(len(cell)), cells), exposure, cases)
+    return Tally(_by_cluster(survey, mother, cell, stands_for[mother], cells), exposure, cases)
+
+
+def _dated_deaths_factor(survey: Survey, age: Array, relevant: Array) -> Array:
+    """To drop deaths at an unknown age while every survivor stays would lower mortality, so others stand for them."""
+    births = survey.births
+    dated = births["death_age"].notna().to_numpy()
+    undated = (births["alive"] == 0).to_numpy() & ~dated
+    sex = births["male"].fillna(2).to_numpy(int) if "male" in births else np.zeros(len(births), int)
+    classings = [3 * (age // 12) + sex, 3 * (age // 60) + sex, age // 60, np.zeros_like(age)]
+    weight = survey.women["weight"].to_numpy()[births["woman"]]
+    return _standing_for(weight, dated & relevant, undated & relevant, classings)
 
 
 def mortality_tally(survey: Survey, months: int, children: Array) -> Tally:
     """Deaths and children at risk in each of `SEGMENTS`, among the births for which `children` is true.
 
     A cohort that passes through a segment partly outside the window counts half. At the interview end its
-    deaths count in full, because those after the interview cannot have been reported.
+    deaths count in full, because those after the interview cannot have been reported. A child who died at
+    an unknown age is represented by the dated deaths of the same sex and year of birth.
     """
     mother = survey.births["woman"].to_numpy()
     age = survey.women["interview_cmc"].to_numpy()[mother] - survey.births["birth_cmc"].to_numpy()
-    rows = np.flatnonzero(children & (age <= months + SEGMENTS[-1]))
+    relevant = age <= months + SEGMENTS[-1]
+    stands_for = _dated_deaths_factor(survey, age, relevant)
+    rows = np.flatnonzero(children & relevant & (stands_for > 0))
     mother, age = mother[rows], age[rows]
     died = np.nan_to_num(survey.births["death_age"].to_numpy()[rows], nan=np.inf)
     design = survey._design
-    cluster, weight = design.cluster[mother], survey.women["weight"].to_numpy()[mother]
+    cluster, weight = design.cluster[mother], survey.women["weight"].to_numpy()[mother] * stands_for[rows]
     deaths, risk, cases = [], [], []
     for low, high in pairwise(SEGMENTS):
         entered = (died >= low) & (age > low) & (age <= months + high)

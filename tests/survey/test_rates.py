@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -199,3 +200,28 @@ def test_bad_options(plain, options):
 def test_no_births(women, births):
     with pytest.raises(InputError, match="has no births"):
         rates(read_survey(women, births=births[:0]))
+
+
+@pytest.mark.parametrize("blanked", ["any", "boys", "recent"])
+def test_deaths_with_no_age_do_not_lower_mortality(dhs, blanked):
+    births = dhs.births
+    ago = dhs.women["interview_cmc"].to_numpy()[births["woman"]] - births["birth_cmc"]
+    chance = {"any": 0.3, "boys": 0.4 * births["male"], "recent": 0.4 * (ago < 36)}[blanked]
+    blank = np.random.default_rng(0).random(len(births)) < chance
+    found = rates(replace(dhs, births=births.assign(death_age=births["death_age"].mask(blank))))
+    intact = rates(dhs)
+    for term in ("imr", "u5mr"):
+        for sex in ("all", "male", "female"):
+            expected = intact.row(term, sex=sex)
+            assert found.row(term, sex=sex).estimate == pytest.approx(expected.estimate, abs=0.6 * expected.se)
+    assert any("no age at death" in line for line in found.warnings)
+
+
+def test_wives_with_no_marriage_date_do_not_bias_marital_rates(dhs):
+    age = (dhs.women["interview_cmc"] - dhs.women["dob_cmc"]) / 12
+    blank = np.random.default_rng(0).random(len(dhs)) < np.where(age < 30, 0.1, 0.4)
+    found = rates(replace(dhs, women=dhs.women.assign(marriage_cmc=dhs.women["marriage_cmc"].mask(blank))))
+    intact = rates(dhs)
+    assert found.row("tfr").estimate == intact.row("tfr").estimate
+    for term in ("tmfr", "gmfr"):
+        assert found.row(term).estimate == pytest.approx(intact.row(term).estimate, rel=0.02)
