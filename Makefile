@@ -24,6 +24,8 @@ studies: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.coverage_family
 	$(BIN)/python -m benchmarks.coverage_counts
 	$(BIN)/python -m benchmarks.coverage_selection
+	$(BIN)/python -m benchmarks.grouped_test
+	$(BIN)/python -m benchmarks.null_controls
 	$(BIN)/python -m benchmarks.bayes_calibration
 
 $(BIN)/python:

@@ -48,7 +48,7 @@ def test_links_lead_somewhere(page):
 def test_the_reference_lists_every_public_name_command_and_option():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     for name in ff.__all__:
-        assert getattr(ff, name) is not None
+        assert name in dir(ff)
         assert f"`{name}" in text
     commands = dict(typer.main.get_command(app).commands)
     commands |= {f"fit {name}": command for name, command in commands.pop("fit").commands.items()}

@@ -26,7 +26,9 @@ def test_a_large_clustered_sample_agrees_with_its_likelihood_fit(sound):
         assert found.estimate == pytest.approx(expected.estimate, abs=0.2 * expected.se)
         assert found.se > 0.93 * expected.se
     assert posterior.row("delta", earlier="all").se == pytest.approx(fit.row("delta", earlier="all").se, rel=0.1)
-    assert ff.missing_girls(posterior, 1e6).row("missing_girls").lower > 0
+    found, expected = (ff.missing_girls(x, 1e6).row("missing_girls") for x in (posterior, fit))
+    numbers = ["estimate", "lower", "upper"]
+    assert found[numbers].tolist() == pytest.approx(expected[numbers].tolist(), abs=0.5 * expected.se)
     with pytest.raises(ff.InputError, match="clustered"):
         ff.compare({"survey": posterior})
 

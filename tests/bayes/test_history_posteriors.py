@@ -50,6 +50,12 @@ def test_the_fast_approximation_is_named_and_agrees_with_the_likelihood_fit(fast
     agree(fast, fit, ["beta"], spread=None)
 
 
+def test_a_waiting_time_from_a_posterior_has_the_likelihood_fits_value_and_error(fast, fit):
+    found, expected = (ff.waiting_time("2C", x).row("mean") for x in (fast, fit))
+    assert found.estimate == pytest.approx(expected.estimate, abs=0.5 * expected.se)
+    assert found.se == pytest.approx(expected.se, rel=0.25)
+
+
 def test_a_posteriors_intervals_cover_the_whole_of_a_tie(fast, fit):
     pairs = [[x.row("share", rule=rule) for x in (fast, fit)] for rule in ("1S2C", "1S1D", "2S", "2S1D")]
     pairs.append([ff.project(x).row("preference_effect") for x in (fast, fit)])
@@ -71,7 +77,6 @@ def test_scenarios_are_paired_by_draw_and_give_probabilities(family, tmp_path):
     assert [found.probability("nrr<1", rule=rule, year=2030) for rule in ("2C", "3C")] == [1, 0]
     matrix = ff.birth_matrix(family, "2C", marriage_ages=[18])
     assert matrix.lower.loc[20, 18] < matrix.loc[20, 18] < matrix.upper.loc[20, 18]
-    assert ff.waiting_time("2C", family).row("mean").se > 0
 
 
 @pytest.mark.lengthy

@@ -1,0 +1,27 @@
+"""Real intervals with the sexes drawn again. `benchmarks/null_controls.py` has the long version."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks import null_controls
+from benchmarks.null_controls import redrawn
+
+pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
+
+
+@pytest.fixture(params=["colombia", "dhs"])
+def survey(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_only_the_sexes_are_drawn_again_and_at_the_natural_ratio(survey):
+    drawn = [redrawn(survey, seed) for seed in range(50)]
+    pd.testing.assert_frame_equal(drawn[0].births.drop(columns="male"), survey.births.drop(columns="male"))
+    assert np.mean([null_controls.sex_ratio(x) for x in drawn]) == pytest.approx(106, abs=0.75)
+
+
+def test_the_models_of_selection_find_none(survey):
+    rejected = pd.DataFrame([null_controls.selection_tests(redrawn(survey, seed)) for seed in range(12)])
+    # A 5% test rejects over 3 of 12 with a chance of 0.002.
+    assert rejected.sum().max() <= 3
