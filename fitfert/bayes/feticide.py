@@ -41,15 +41,24 @@ def _counted(strata: Strata) -> Strata:
     return strata.usable()
 
 
+def _sampled(strata: Strata, is_table: bool) -> Array:
+    """Which strata have a δ of their own: the distinct ones, and a table's totals unless one is just their sum."""
+    if not is_table:
+        return strata.distinct
+    counts, totals = np.column_stack([strata.weight, strata.weight * strata.share]), ~strata.distinct
+    adds_up = np.allclose(counts[totals], counts[strata.distinct].sum(axis=0), rtol=0, atol=0.5)
+    if adds_up and totals.sum() == 1 and np.ptp(strata.survival) == 0:
+        return strata.distinct
+    return np.ones(len(strata.keys), bool)
+
+
 def _design_effects(strata: Strata) -> Array:
-    """Each distinct stratum's weight per effective birth: at least its own, the whole group's, and a simple sample's.
+    """Each stratum's weight per effective birth: at least its own, the whole group's, and a simple sample's.
 
     The group's allows for clusters in which δ is high in every stratum at once.
     """
     effect, whole = strata.weight / strata.size, [i for i, name in enumerate(strata.labels) if name == "all"]
-    return np.asarray(
-        np.maximum(np.maximum(effect, effect[whole].max(initial=0)), strata.weight / strata.births)[strata.distinct]
-    )
+    return np.asarray(np.maximum(np.maximum(effect, effect[whole].max(initial=0)), strata.weight / strata.births))
 
 
 class FeticidePlan:
@@ -58,20 +67,24 @@ class FeticidePlan:
             raise InputError("Covariates belong to the likelihood fit. For a posterior, pool their groups with --by.")
         self._options, self._by, self._ratio = options, model._by, model._ratio
         self._groups, self.failures = model._each_group(_counted, model._builders())
-        self._pooled = options.pool and len(self._groups) > 1
+        self._pooled = options.pool and len(self._groups.keys() - set(model._total_groups)) > 1
         check_names("priors", options.priors, ["delta"])
         self._range = prior_range("delta", options.priors.get("delta", _PRIOR), -np.inf, 1)
         high, low = np.log1p(-np.array(self._range))
         self._mean, self._sd = (high + low) / 2, (high - low) / (2 * critical_value())
         self._odds = np.log(self._ratio / 100)
 
-        parts = {group: strata[strata.distinct] for group, strata in self._groups.items()}
+        self._sampled = {group: _sampled(strata, model._survey is None) for group, strata in self._groups.items()}
+        parts = {group: strata[self._sampled[group]] for group, strata in self._groups.items()}
         self._labels = list(dict.fromkeys(name for part in parts.values() for name in part.labels))
         self._columns = {group: [self._labels.index(name) for name in part.labels] for group, part in parts.items()}
         # A stratum that a group lacks has no births, and so changes nothing.
         table = np.zeros((4, len(parts), len(self._labels)))
+        # A total repeats other rows' births, so it takes no part in the pooling.
+        self._apart = np.zeros(table.shape[1:], bool)
         for row, (group, part) in enumerate(parts.items()):
-            temper = 1 / _design_effects(self._groups[group])
+            self._apart[row, self._columns[group]] = ~part.distinct | (group in model._total_groups)
+            temper = 1 / _design_effects(self._groups[group])[self._sampled[group]]
             table[:, row, self._columns[group]] = (
                 part.weight * part.share,
                 part.weight * (1 - part.share),
@@ -123,9 +136,11 @@ class FeticidePlan:
             # A stratum whose δ may well be 0 tells the hierarchy little.
             z = (self._odds + self._survival - np.log(boys / girls)) * np.sqrt(own)
             heard = own * (special.expit(z**2 / 2 - 4) if options.null_prior else 1)
-            mean, sd = (
-                self._hierarchy(estimate, heard) if self._pooled else (self._mean, pt.as_tensor_variable(self._sd))
-            )
+            mean, sd = self._mean, pt.as_tensor_variable(self._sd)
+            if self._pooled:
+                mean, sd = self._hierarchy(estimate, heard * ~self._apart)
+                if self._apart.any():
+                    mean, sd = pt.where(self._apart, self._mean, mean), pt.where(self._apart, self._sd, sd)
             variance, noise = 1 / (own + sd**-2), pm.Flat("standardised", dims=("group", "stratum"))
             # The departure is kept apart from the mean, since a tiny one would not survive being added to it.
             departure = variance * own * (estimate - mean) + pt.sqrt(variance) * noise
@@ -189,19 +204,20 @@ class FeticidePlan:
         cells = None
         if all(strata.design is None for strata in self._groups.values()):
             logit = (odds[:, None, None] + self._survival - eta).reshape(len(eta), -1)
-            counts = np.append(self._boys, self._girls)
+            counts = np.append(self._boys * ~self._apart, self._girls * ~self._apart)
             cells = counts[counts > 0], special.log_expit(np.hstack([logit, -logit]))[:, counts > 0]
         return Findings(groups, np.concatenate(monitored, axis=-1), shared, cells)
 
     def _summary(self, group: str | None, eta: Array, odds: Array, rng: np.random.Generator) -> GroupFit:
         strata, natural = self._groups[group], special.expit(odds)
-        parts, delta = strata[strata.distinct], -np.expm1(eta[:, self._columns[group]]) + 0.0
+        sampled, delta = strata[self._sampled[group]], -np.expm1(eta[:, self._columns[group]]) + 0.0
+        columns = dict(zip(sampled.labels, delta.T, strict=True))
+        parts, delta = strata[strata.distinct], delta[:, sampled.distinct]
         share = male_share_alive(natural[:, None], delta, parts.survival)
-        columns = dict(zip(parts.labels, delta.T, strict=True))
         totals = [
             key
-            for key, distinct in zip(strata.keys, strata.distinct, strict=True)
-            if key["term"] == "delta" and not distinct
+            for key, own in zip(strata.keys, self._sampled[group], strict=True)
+            if key["term"] == "delta" and not own
         ]
         if len(totals) == 1:  # girls are missing in proportion to the boys born
             boys = parts.weight * share / parts.survival
@@ -220,7 +236,7 @@ class FeticidePlan:
                     key | {"term": "delta_sensitivity", "natural_ratio": ratio} | estimates.derived(moved)
                 )
 
-        size = np.maximum((parts.weight / _design_effects(strata)).round(), 1).astype(int)
+        size = np.maximum((parts.weight / _design_effects(strata)[strata.distinct]).round(), 1).astype(int)
         cells = gof.Comparison(
             ["boys"] * len(size),
             parts.labels,

@@ -28,6 +28,9 @@ def calibrate(
     marriage_sd: Annotated[float | None, _assumption("Its standard deviation. The default is 3.")] = None,
     child_mortality: Annotated[float | None, _assumption("The share of children who die. The default is 0.")] = None,
     assume: Annotated[Path | None, _assumption("A TOML file of parameters, in place of these.", "FILE")] = None,
+    natural_ratio: Annotated[
+        float | None, _assumption("Boys per 100 girls with no selection. The default is 106, or that of --assume.")
+    ] = None,
     women: Women = 200_000,
     seed: Seed = 0,
     save: Annotated[
@@ -36,14 +39,15 @@ def calibrate(
     output: Output = Format.table,
 ) -> None:
     """Find parameters that reproduce a published table of fertility rates under a stated rule."""
-    from fitfert.core.files import check_destination
+    from fitfert.core.composition import NATURAL_MALE_SHARE
+    from fitfert.core.files import PARAMETERS, check_destination
     from fitfert.core.life_course import LifeCourse
     from fitfert.core.marriage import MarriageSchedule
     from fitfert.core.parameters import GESTATION, Reproduction, rest_distribution
     from fitfert.estimate.calibration import ASSUMED, calibrate
     from fitfert.estimate.parameter_file import read_parameters
 
-    if save and check_destination(save).suffix.lower() != ".toml":
+    if save and check_destination(save, PARAMETERS, [table, assume]).suffix.lower() != ".toml":
         raise InputError(f"Parameters are saved as TOML. Give a name such as {save.with_suffix('.toml').name}.")
     assumed: Reproduction | LifeCourse
     if assume:
@@ -52,12 +56,15 @@ def calibrate(
         assumed = read_parameters(assume).parameters
     else:
         shared = _given(boy_mortality=child_mortality, girl_mortality=child_mortality)
+        shared["male_share"] = NATURAL_MALE_SHARE
         shared["marriage"] = MarriageSchedule(**_given(mean=marriage_mean, sd=marriage_sd))
         assumed = replace(ASSUMED, **_given(rest=rest), **shared)
         if by_age:
             months = 12 * float(rest_distribution(assumed.rest)[0][0]) - GESTATION
             assumed = LifeCourse(fecundability=1, fecund=0.98, amenorrhoea=months, ages=assumed.ages, **shared)
-    result = calibrate(table, rule, assume=assumed, women=women, seed=seed, **table_format.keywords())
+    result = calibrate(
+        table, rule, assume=assumed, natural_ratio=natural_ratio, women=women, seed=seed, **table_format.keywords()
+    )
     if save:
         result.save(save)
     show(result, output)

@@ -1,6 +1,7 @@
 """`fitfert wait`, `fitfert matrix` and `fitfert missing-girls`: what follows from parameters or a saved fit."""
 
 import math
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,9 +16,13 @@ Group = Annotated[str | None, Option(help="One group of a fit made with --by.")]
 
 def _marriages(path: Path, table_format: TableFormat) -> dict[int, float]:
     from fitfert.estimate.published import checked
+    from fitfert.estimate.totals import sums_of_the_rest
     from fitfert.survey.tables import read_table
 
     table = read_table(path, expect=["year", "marriages"], **table_format.keywords())
+    adds_up = sums_of_the_rest(table.numbers("marriages", whole=True)[:, None])
+    dated = [re.fullmatch(r"[0-9]+([.,]0+)?", label) is not None for label in table.text("year")]
+    table = table.take(~adds_up | dated)
     years = table.numbers("year", whole=True)
     checked(table, "year", years, [year not in years[:i] for i, year in enumerate(years)], "listed once")
     return dict(zip(map(int, years), table.numbers("marriages", whole=True).tolist(), strict=True))

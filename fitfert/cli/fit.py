@@ -21,6 +21,7 @@ from fitfert.cli.options import (
 )
 from fitfert.cli.output import say, show
 from fitfert.core.errors import InputError
+from fitfert.core.files import SAVED_FIT, check_destination
 
 if TYPE_CHECKING:
     from fitfert.estimate.model import Model
@@ -60,11 +61,10 @@ class Fitting:
     no_pool: Annotated[bool, _bayes("--no-pool", help="Sample each group on its own.")] = False
     approximate: Annotated[bool, _bayes("--approximate", help="A fast approximation for large files.")] = False
 
-    def __post_init__(self) -> None:
-        from fitfert.core.files import check_destination
-
+    def check_save(self, path: Path, reading: Reading) -> None:
+        """Refuse, before any work, a --save that would fail or would replace data."""
         if self.save:
-            check_destination(self.save)
+            check_destination(self.save, SAVED_FIT, reading.files(path))
 
     def _priors(self) -> dict[str, tuple[float, float]] | None:
         priors = {}
@@ -135,6 +135,7 @@ def family(
     """Fecundability, sterility and the share of couples under each stopping rule."""
     from fitfert.estimate.family.model import FamilyBuilding
 
+    fitting.check_save(path, reading)
     choices: dict[str, Any] = {
         "sterility": sterility,
         "rest": rest,
@@ -165,6 +166,7 @@ def births(
     """The conception rate and the share fecund, from births in a window (Singh-Yadava)."""
     from fitfert.estimate.counts.model import SinghYadava
 
+    fitting.check_save(path, reading)
     choices: dict[str, Any] = {
         "estimate_rest": estimate_rest,
         "heterogeneity": heterogeneity,
@@ -196,6 +198,7 @@ def feticide(
     from fitfert.estimate.feticide.births import BUILT_IN
     from fitfert.estimate.feticide.model import Feticide
 
+    fitting.check_save(path, reading)
     choices: dict[str, Any] = {"covariates": covariate or (), "numeric": numeric or (), "by": fitting.by}
     choices |= {"years": span("--years", years) if years else None, "period": period, "multiples": multiples}
     choices |= {"boy_mortality": boy_mortality, "girl_mortality": girl_mortality, **table.keywords()}
@@ -222,6 +225,7 @@ def reconception(
     """The monthly chance of conceiving after a boy and after a girl."""
     from fitfert.estimate.reconception.model import Reconception
 
+    fitting.check_save(path, reading)
     choices = {
         "feticide": _feticide(feticide),
         "natural_ratio": natural_ratio,
@@ -236,6 +240,7 @@ def marriage(path: SurveyPath, reading: Reading, fitting: Fitting, fix: Fix = No
     """The Coale-McNeil schedule of age at first marriage."""
     from fitfert.estimate.nuptiality import Nuptiality
 
+    fitting.check_save(path, reading)
     fitting.run(Nuptiality(reading.survey(path, fitting.by), fixed=pairs("--fix", fix or []), by=fitting.by))
 
 

@@ -54,6 +54,10 @@ class Reading:
         bool, _survey_option("--drop-invalid", help="Leave out, and count, women with impossible dates.")
     ] = False
 
+    def files(self, path: Path) -> list[Path | None]:
+        """The files that are named for reading."""
+        return [path, self.births, self.columns]
+
     def survey(self, path: Path, *groups: str | None) -> "Survey":
         """Read the survey at `path`, with these grouping columns."""
         from fitfert.survey.read import read_survey

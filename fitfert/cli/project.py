@@ -1,5 +1,6 @@
 """`fitfert project`, and the options that `fitfert simulate` shares with it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,6 +14,7 @@ from fitfert.core.errors import InputError
 if TYPE_CHECKING:
     from fitfert.core.baseline import Baseline
     from fitfert.estimate.projection.scenarios import ScenarioLike
+    from fitfert.survey.data import Survey
 
 SourcePath = Annotated[
     Path | None,
@@ -54,6 +56,14 @@ class Scenarios:
     convention: Annotated[
         str, _scenario_option(metavar="default|thesis", help="How marital rates and brides are defined.")
     ] = "default"
+    natural_ratio: Annotated[
+        float | None,
+        _scenario_option(metavar="RATIO", help="Boys per 100 girls with no selection. The default is the source's."),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of `project` that these options stand for, apart from the list of scenarios."""
+        return {"reference": self.reference, "convention": self.convention, "natural_ratio": self.natural_ratio}
 
     def listed(self, table_format: TableFormat, source: Any) -> list["ScenarioLike"]:
         from fitfert.estimate.projection.scenarios import Scenario
@@ -133,6 +143,18 @@ def open_source(path: Path | None) -> Any:
     return read_parameters(path) if path.suffix.lower() == ".toml" else load(path)
 
 
+def _grouped_survey(path: Path, reading: Reading, by: str | None) -> "Survey":
+    """A survey, with whichever of its columns may have made a fit's groups."""
+    from fitfert.core.result import source_columns
+
+    names = source_columns(by) if by else []
+    if len(names) > 1:
+        for columns in (names, names[1:]):
+            with suppress(InputError):
+                return reading.survey(path, *columns)
+    return reading.survey(path, by)
+
+
 def project(
     scenarios: Scenarios,
     population: Population,
@@ -142,6 +164,9 @@ def project(
     ideals: Annotated[
         Path | None,
         _scenario_option(metavar="SURVEY", help="Add a scenario from this survey's stated ideals."),
+    ] = None,
+    method: Annotated[
+        str | None, _scenario_option(metavar="closed|monthly", help="How to compute births from stated parameters.")
     ] = None,
     probability: Annotated[
         list[str] | None, Option(metavar="EVENT", help="For a posterior, the probability of, say, 'nrr<1'.")
@@ -155,13 +180,12 @@ def project(
     rules = scenarios.listed(table_format, source)
     if not rules:
         raise InputError("Give a saved fit, as in: fitfert project fit.json --rule 2C. Or give --asfr TABLE.")
-    by = getattr(source, "by", None)
     result = project(
         source,
         rules,
-        reference=scenarios.reference,
-        convention=scenarios.convention,
-        ideals=reading.survey(ideals, by and by.removesuffix("_group")) if ideals else None,
+        **scenarios.keywords(),
+        method=method,
+        ideals=_grouped_survey(ideals, reading, getattr(source, "by", None)) if ideals else None,
         probabilities=probability or (),
         **population.keywords(source, table_format, reading),
     )

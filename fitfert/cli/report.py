@@ -9,8 +9,7 @@ from typer import Option
 
 from fitfert.cli.options import By, Format, Output, Reading, Seed, SurveyPath
 from fitfert.cli.output import say, show
-from fitfert.core.errors import InputError
-from fitfert.core.files import check_destination
+from fitfert.core.files import PAGE, check_destination
 
 Page = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The HTML page to write.")]
 _DEFAULT_PAGE = Path("report.html")
@@ -43,9 +42,7 @@ def report(
     seed: Seed = 0,
 ) -> None:
     """Fit every model to a survey, and write the findings, tables and figures as one HTML page."""
-    check_destination(page)
-    if page.resolve() in [file.resolve() for file in (path, reading.births, reading.columns) if file]:
-        raise InputError(f"{page} is one of the files to read, and would be overwritten. Give -o another name.")
+    check_destination(page, PAGE, reading.files(path))
     from fitfert.report.analysis import Choices, analyse
     from fitfert.report.page import write_page
 
@@ -75,7 +72,7 @@ def demo(
     output: Output = Format.table,
 ) -> None:
     """Analyse a synthetic survey, print the estimates beside the known truth, and write its report."""
-    check_destination(page)
+    check_destination(page, PAGE)
     from fitfert.report.demo import demonstrate
     from fitfert.report.page import write_page
 

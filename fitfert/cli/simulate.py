@@ -11,6 +11,7 @@ from fitfert.cli.options import Format, Output, Reading, Seed, TableFormat
 from fitfert.cli.output import say, show
 from fitfert.cli.project import Population, Scenarios, SourcePath, open_source
 from fitfert.core.errors import InputError, check_choice
+from fitfert.core.files import NEW_TABLE, write_text
 
 if TYPE_CHECKING:
     from fitfert.survey.data import Survey
@@ -30,9 +31,18 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _write_histories(survey: "Survey", folder: Path) -> None:
-    from fitfert.core.files import write_text
+def _check_folder(folder: Path) -> None:
+    if folder.is_dir():
+        # A survey in another format would not be replaced, but it would be mixed up with the new files.
+        if any(file.name.lower().split(".")[0] in ("women", "births") for file in folder.iterdir()):
+            raise InputError(f"{folder} already holds a survey. Give --histories a new folder.")
+    elif folder.exists() or folder.is_symlink():
+        raise InputError(f"{folder} is a file. Give --histories a new folder.")
+    elif not folder.parent.is_dir():
+        raise InputError(f"{folder} cannot be made, as there is no folder {folder.parent}. Create it first.")
 
+
+def _write_histories(survey: "Survey", folder: Path) -> None:
     births = survey.births.assign(death_cmc=survey.births["birth_cmc"] + survey.births["death_age"])
     tables = {
         "women": survey.women[["interview_cmc", "dob_cmc", "marriage_cmc"]].assign(data="synthetic"),
@@ -43,6 +53,7 @@ def _write_histories(survey: "Survey", folder: Path) -> None:
         write_text(
             folder / f"{name}.csv",
             table.to_csv(index_label="woman_id", float_format="%.0f", lineterminator="\n"),
+            NEW_TABLE,
         )
     say(f"Wrote the histories of {len(survey):,} synthetic women to {folder}.")
 
@@ -85,11 +96,14 @@ def simulate(
     first = rules[0].rule
     if histories and (len(rules) > 1 or rules[0].label != str(first) or getattr(source, "by", None)):
         raise InputError("--histories needs one plain --rule, and a source with no groups.")
-    if histories and any((histories / name).exists() for name in ("women.csv", "births.csv")):
-        raise InputError(f"{histories} already holds a survey. Give --histories a new folder.")
+    if histories:
+        _check_folder(histories)
     with _progress_bar() as progress:
-        cohort = simulate(source, [s for s in rules if s.rule] or "none", women=women, seed=seed, progress=progress)
-        result = project(cohort, rules, reference=scenarios.reference, convention=scenarios.convention, **where)
+        ruled = [s for s in rules if s.rule] or "none"
+        cohort = simulate(
+            source, ruled, women=women, seed=seed, natural_ratio=scenarios.natural_ratio, progress=progress
+        )
+        result = project(cohort, rules, **scenarios.keywords(), **where)
     if histories:
         _write_histories(cohort.survey(str(first), women), histories)
     show(result, output)

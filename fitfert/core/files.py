@@ -1,30 +1,92 @@
-"""Writing a file so that an interruption leaves any earlier one whole."""
+"""Writing a file so that no data are replaced, and an interruption leaves any earlier file whole."""
 
 import os
+import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from fitfert.core.errors import InputError
 
+_HEAD = 1 << 16
 
-def check_destination(path: str | os.PathLike[str]) -> Path:
-    """Refuse a path that cannot be written, which is best known before the work and not after it."""
+
+@dataclass(frozen=True)
+class FileKind:
+    """A kind of output. `matches` tells an earlier one by its path and its first bytes."""
+
+    name: str
+    matches: Callable[[Path, bytes], bool]
+
+
+def _is_fit(path: Path, head: bytes) -> bool:
+    return head.lstrip().startswith(b"{") and b'"format_version"' in head
+
+
+def _is_draws(path: Path, head: bytes) -> bool:
+    return head.startswith(b"\x89HDF")
+
+
+def _is_parameters(path: Path, head: bytes) -> bool:
+    return re.search(rb"(?m)^\s*\[(reproduction|life_course)\]", head) is not None
+
+
+def _is_page(path: Path, head: bytes) -> bool:
+    if head.lstrip().startswith(b"<!doctype html>") and b"<title>Fertility in " in head:
+        return True
+    # Any other web page may be replaced too, but not rows of data or a binary file under a page's name.
+    is_data = b"\0" in head or (not head.lstrip().startswith(b"<") and b"\n" in head.strip())
+    return path.suffix.lower() in (".html", ".htm") and not is_data
+
+
+SAVED_FIT = FileKind("a saved fit", _is_fit)
+DRAWS = FileKind("a file of draws", _is_draws)
+PARAMETERS = FileKind("a file of parameters", _is_parameters)
+PAGE = FileKind("a report", _is_page)
+NEW_TABLE = FileKind("empty", lambda path, head: False)
+
+
+def check_destination(
+    path: str | os.PathLike[str], kind: FileKind | None = None, inputs: Iterable[Path | None] = ()
+) -> Path:
+    """Refuse a path that cannot be written, which is best known before the work and not after it.
+
+    A file that is there already must be none of `inputs`, under any name, and must be empty or of this `kind`.
+    """
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     if not path.parent.is_dir():
         raise InputError(f"{path} cannot be written, as there is no folder {path.parent}. Create it first.")
+    if any(_same_file(path, file) for file in inputs if file):
+        raise InputError(f"{path} is one of the files to read, and would be overwritten. Give the output another name.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file. Give the name of a file to write.")
+    if kind and path.exists():
+        with path.open("rb") as stream:
+            head = stream.read(_HEAD)
+        if head and not kind.matches(path, head):
+            raise InputError(
+                f"{path} exists and is not {kind.name}, so it may hold data that would be overwritten. Give the "
+                "output another name, or delete that file first."
+            )
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"{path} cannot be written, as its folder is read-only. Choose another.")
     return path
 
 
+def _same_file(first: Path, second: Path) -> bool:
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: str | os.PathLike[str], kind: FileKind | None = None) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and move it into place once the block has succeeded."""
-    path = check_destination(path)
+    path = check_destination(path, kind)
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         yield temporary
@@ -35,7 +97,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def write_text(path: str | os.PathLike[str], text: str) -> None:
+def write_text(path: str | os.PathLike[str], text: str, kind: FileKind) -> None:
     """Write UTF-8 text, all or nothing."""
-    with replacing(path) as temporary:
+    with replacing(path, kind) as temporary:
         temporary.write_text(text, encoding="utf-8")

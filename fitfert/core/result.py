@@ -53,6 +53,12 @@ def group_column(by: str) -> str:
     return f"{by}_group" if by in taken else by
 
 
+def source_columns(by: str) -> list[str]:
+    """The names that a result's grouping column may have in the data. `age_group` may be itself, or `age`."""
+    shorter = by.removesuffix("_group")
+    return [by, shorter] if shorter != by and group_column(shorter) == by else [by]
+
+
 def choose_group(groups: Mapping[str | None, T], group: str | None) -> T:
     """One group's entry. A result with no `by` has the one group None."""
     key = None if group is None else str(group)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from fitfert.core.arrays import Array
+from fitfert.core.composition import NATURAL_RATIO, natural_share
 from fitfert.core.errors import FitWarning, InputError
 from fitfert.core.life_course import LifeCourse
 from fitfert.core.marriage import MarriageSchedule
@@ -93,6 +94,7 @@ def calibrate(
     rule: RuleLike = "none",
     *,
     assume: Reproduction | LifeCourse = ASSUMED,
+    natural_ratio: float | None = None,
     women: int = WOMEN,
     seed: int = 0,
     **reading: Any,
@@ -111,6 +113,9 @@ def calibrate(
         Everything that is not calibrated. For a `Reproduction`, π and a Gompertz decline of β from its value
         at 15 are fitted. For a `LifeCourse`, fecundability is fitted in each age group, by simulation. The
         default has a θ of 1.5 years, no child deaths and marriage at a mean age of 17.5.
+    natural_ratio : float, optional
+        Boys per 100 girls with no selection. The default is 106, as when δ is estimated, or else the
+        `male_share` of an `assume` that you give.
     women, seed : int
         The size and the seed of the simulation, for a `LifeCourse`.
     **reading
@@ -126,6 +131,10 @@ def calibrate(
     """
     if not isinstance(assume, Reproduction | LifeCourse):
         raise InputError(f"assume must be a Reproduction or a LifeCourse, not {type(assume).__name__}.")
+    if natural_ratio is None and assume is ASSUMED:
+        natural_ratio = NATURAL_RATIO
+    if natural_ratio is not None:
+        assume = replace(assume, male_share=natural_share(natural_ratio))
     mixture, published = as_mixture(rule), read_rates(table, ("asmfr", "asfr"), reading)
     if len(published.years) > 1:
         raise InputError(f"{published.name} has rates for {len(published.years)} years. Keep the rows of one.")
@@ -215,6 +224,7 @@ def _assumptions(parameters: Reproduction | LifeCourse, name: str) -> str:
         rest = f"θ of {parameters.rest} years, β at 15 of {float(parameters.fecund_at(15)):g}"
     return (
         f"Calibrated to {name}, whose rates are taken as a cohort's. Assumed: {rest}, mortality of "
-        f"{parameters.boy_mortality} for boys and {parameters.girl_mortality} for girls, and age at "
-        f"marriage of {wedding}."
+        f"{parameters.boy_mortality} for boys and {parameters.girl_mortality} for girls, "
+        f"{100 * parameters.male_share / (1 - parameters.male_share):.4g} boys per 100 girls with no selection, "
+        f"and age at marriage of {wedding}."
     )

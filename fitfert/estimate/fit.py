@@ -67,7 +67,7 @@ class Fit(Result):
     def _gof_record(self) -> dict[str, Any] | None:
         return None if self._gof is None else self._gof._gof_record()
 
-    def _processes(self) -> Processes:
+    def _processes(self, method: str | None = None) -> Processes:
         from fitfert.estimate.family.form import Form
 
         if self.kind != "family":
@@ -78,7 +78,14 @@ class Fit(Result):
         form = Form.from_settings(self._settings)
         groups = {group: form.process(estimates) for group, estimates in self._estimates.items()}
         notes = (f"From: {self.title}.", *self._settings["forward_notes"])
-        return Processes(groups, self.by, notes, self.warnings, self.country)
+        return Processes(groups, self.by, notes, self.warnings, self.country, self._needs_widowhood())
+
+    def _needs_widowhood(self) -> bool:
+        """False if the fit took widows as still married, so that its sterility holds their lost births already."""
+        if "widowhood" in self._settings:
+            return bool(self._settings["widowhood"])
+        # The first saved fits have this only in their notes.
+        return not any("widowhood reads as sterility" in note for note in self._remarks)
 
     def _women(self) -> dict[str | None, Women]:
         from fitfert.estimate.counts.likelihood import women_of

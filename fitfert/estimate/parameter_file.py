@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fitfert.core.errors import InputError
-from fitfert.core.files import write_text
+from fitfert.core.errors import InputError, check_choice
+from fitfert.core.files import PARAMETERS, write_text
 from fitfert.core.life_course import LifeCourse
 from fitfert.core.marriage import MarriageSchedule
 from fitfert.core.parameters import Reproduction
@@ -36,35 +36,40 @@ class Parameters(Result):
         What the rule `fitted` stands for.
     widowhood : bool
         False if the parameters already reflect widowhood, so that a projection must not add it.
+    method : {"closed", "monthly"} or None
+        How births are computed, unless a call chooses. By default it is monthly if there is a `rule`, since a
+        calibration is made in that model, and otherwise closed where that applies.
     """
 
     parameters: Reproduction | LifeCourse
     rule: Mixture | None = None
     widowhood: bool = True
+    method: str | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a TOML file that `read_parameters` and ``fitfert project`` read."""
         head = {
             "rule": self.rule and {str(r): share for r, share in zip(self.rule.rules, self.rule.shares, strict=True)},
             "widowhood": self.widowhood,
+            "method": self.method,
             "warnings": self.warnings,
             "notes": self._remarks,
         }
         section = next(name for name, kind in _SECTIONS.items() if isinstance(self.parameters, kind))
         body = {field.name: getattr(self.parameters, field.name) for field in fields(self.parameters)}
-        write_text(path, f"{_lines(head)}\n[{section}]\n{_lines(body)}")
+        write_text(path, f"{_lines(head)}\n[{section}]\n{_lines(body)}", PARAMETERS)
 
     def _ruled(self, process: Process) -> Process:
         if self.rule is None:
             return process
         return replace(process, fitted=replace(process.couples(self.rule), label="fitted"))
 
-    def _processes(self) -> Processes:
+    def _processes(self, method: str | None = None) -> Processes:
         if isinstance(self.parameters, LifeCourse):
             raise InputError("A LifeCourse can only be simulated. Use simulate() or project().")
-        # With a rule they were calibrated, and in the monthly model.
-        process = processes(self.parameters, "monthly" if self.rule else None).groups[None]
-        return Processes({None: self._ruled(process)}, notes=self._remarks, warnings=self.warnings)
+        method = method or self.method or ("monthly" if self.rule else None)
+        process = self._ruled(processes(self.parameters, method).groups[None])
+        return Processes({None: process}, notes=self._remarks, warnings=self.warnings, widowhood=self.widowhood)
 
     def _cohorts(self, method: str | None) -> Cohorts:
         engine: Process | MonteCarlo
@@ -72,7 +77,7 @@ class Parameters(Result):
             model = Model.of_course(self.parameters)
             engine = MonteCarlo(replace(model, process=self._ruled(model.process)))
         else:
-            engine = self._ruled(processes(self.parameters, "monthly" if self.rule else method).groups[None])
+            engine = self._processes(method).groups[None]
         return Cohorts({None: engine}, notes=self._remarks, warnings=self.warnings, widowhood=self.widowhood)
 
 
@@ -127,7 +132,7 @@ def read_parameters(path: str | os.PathLike[str]) -> Parameters:
     sections = [name for name in _SECTIONS if name in content]
     if len(sections) != 1:
         raise InputError(f"{file.name} must have one section of parameters: [reproduction] or [life_course].")
-    check_keys(file.name, content, [*sections, "rule", "widowhood", "warnings", "notes"])
+    check_keys(file.name, content, [*sections, "rule", "method", "widowhood", "warnings", "notes"])
     kind = _SECTIONS[sections[0]]
     settings = check_keys(f"{file.name}, [{sections[0]}]", content[sections[0]], [f.name for f in fields(kind)])
     for field in fields(kind):
@@ -143,6 +148,9 @@ def read_parameters(path: str | os.PathLike[str]) -> Parameters:
     try:
         parameters = kind(**{name: _value(name, value) for name, value in settings.items()})
         rule = as_mixture(content["rule"]) if "rule" in content else None
+        method = content.get("method")
+        if method is not None:
+            check_choice("method", method, *(("monthly",) if kind is LifeCourse else ("closed", "monthly")))
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
     numbers = {name: value for name, value in settings.items() if type(value) in (int, float)}
@@ -155,4 +163,5 @@ def read_parameters(path: str | os.PathLike[str]) -> Parameters:
         parameters=parameters,
         rule=rule,
         widowhood=widowhood,
+        method=method,
     )

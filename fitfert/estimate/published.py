@@ -75,7 +75,3 @@ def checked(table: Table, column: str, values: Any, valid: Any, wanted: str) -> 
     for i in np.flatnonzero(~np.asarray(valid))[:1].tolist():
         raise InputError(f"{table.where(i)}: {column} is {values[i]:g}, and must be {wanted}.")
     return values
-
-
-def is_total(label: str) -> bool:
-    return snake(label) in ("total", "totals", "grand_total", "sum")

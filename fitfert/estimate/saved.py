@@ -20,7 +20,7 @@ from fitfert._version import __version__
 from fitfert.core import text
 from fitfert.core.doubt import Doubt
 from fitfert.core.errors import InputError
-from fitfert.core.files import check_destination, replacing, write_text
+from fitfert.core.files import DRAWS, SAVED_FIT, check_destination, replacing, write_text
 from fitfert.core.result import tidy_table
 from fitfert.estimate.estimates import Estimates
 from fitfert.estimate.fit import Fit
@@ -32,7 +32,7 @@ _LARGEST = 500_000_000
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    path = check_destination(path)
+    path = check_destination(path, SAVED_FIT)
     content: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "fitfert_version": __version__,
@@ -54,7 +54,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     if isinstance(fit, Posterior):
         diagnostics = {name: text.plain(value) for name, value in fit.diagnostics.items()}
         content["posterior"] = {"file": _write_draws(fit, path), "diagnostics": diagnostics}
-    write_text(path, json.dumps(content, indent=1, allow_nan=False))
+    write_text(path, json.dumps(content, indent=1, allow_nan=False), SAVED_FIT)
     if superseded and superseded != _draws_file(path):
         superseded.unlink(missing_ok=True)
 
@@ -95,7 +95,7 @@ def _write_draws(posterior: Posterior, path: Path) -> str:
     rows = {f"group_{i}": ((f"draw_{i}", f"name_{i}"), x.values) for i, x in enumerate(posterior._estimates.values())}
     digest = hashlib.sha256(b"".join(values.tobytes() for _, values in rows.values())).hexdigest()
     name = f"{path.name}.{digest[:8]}.nc"
-    with replacing(path.with_name(name)) as temporary:
+    with replacing(path.with_name(name), DRAWS) as temporary:
         xr.DataTree.from_dict(posterior._datasets | {"fitfert": xr.Dataset(rows)}).to_netcdf(
             temporary, engine="h5netcdf"
         )

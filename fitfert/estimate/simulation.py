@@ -18,7 +18,7 @@ from fitfert.estimate.projection.run import project
 from fitfert.estimate.projection.scenarios import ScenarioLike
 from fitfert.forward import histories
 from fitfert.forward.births import BirthMatrix
-from fitfert.forward.cohorts import Cohorts, cohorts
+from fitfert.forward.cohorts import Cohorts, cohorts, with_natural_ratio
 from fitfert.forward.process import in_words
 from fitfert.forward.simulation import WOMEN, Model, MonteCarlo, Progress
 from fitfert.survey import limits
@@ -93,6 +93,7 @@ def simulate(
     seed: int = 0,
     reference: str | None = None,
     convention: str = "default",
+    natural_ratio: float | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
     """Simulate a cohort's birth histories under each rule.
@@ -101,7 +102,7 @@ def simulate(
     ----------
     source : LifeCourse, Reproduction, calibration, or a family fit or posterior
         A fit is simulated at its estimates, and its own uncertainty is then left out.
-    rules, reference, convention
+    rules, reference, convention, natural_ratio
         As in `project`.
     women : int
         How many wives live under each rule. Memory does not grow with it.
@@ -118,6 +119,8 @@ def simulate(
     (2.0, 30)
     """
     found = cohorts(source, "monthly")
+    if natural_ratio is not None:
+        found = with_natural_ratio(found, natural_ratio)
     engines = {
         group: MonteCarlo(e.model if isinstance(e, MonteCarlo) else Model.of_process(e), women, seed, progress)
         for group, e in found.groups.items()

@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fitfert.core.arrays import Array
+from fitfert.core.composition import natural_share
+from fitfert.core.errors import InputError
 from fitfert.core.life_course import LifeCourse
 from fitfert.core.rules import RuleLike
 from fitfert.core.spread import STEP, Spread
@@ -23,7 +25,7 @@ Engine: TypeAlias = Process | MonteCarlo
 class Cohorts:
     """The engine of each group of a source (one group, None, without `by`), and what to say about it.
 
-    `widowhood` is false if the source's rates already reflect it.
+    `widowhood` is false if the source's rates already reflect it. `natural_ratio` is set if the user chose one.
     """
 
     groups: dict[str | None, Engine]
@@ -32,6 +34,7 @@ class Cohorts:
     warnings: tuple[str, ...] = ()
     country: str | None = None
     widowhood: bool = True
+    natural_ratio: float | None = None
 
 
 def cohorts(source: Any, method: str | None = None) -> Cohorts:
@@ -42,7 +45,36 @@ def cohorts(source: Any, method: str | None = None) -> Cohorts:
         found: Cohorts = source._cohorts(method)
         return found
     computed = processes(source, method)
-    return Cohorts(dict(computed.groups), computed.by, computed.notes, computed.warnings, computed.country)
+    return Cohorts(
+        dict(computed.groups), computed.by, computed.notes, computed.warnings, computed.country, computed.widowhood
+    )
+
+
+def process_of(engine: Engine) -> Process:
+    """The process behind an engine of either kind."""
+    return engine.model.process if isinstance(engine, MonteCarlo) else engine
+
+
+def with_natural_ratio(found: Cohorts, ratio: float) -> Cohorts:
+    """The same cohorts, with this many boys per 100 girls where there is no selection."""
+    share, groups = natural_share(ratio), dict(found.groups)
+    for group, engine in found.groups.items():
+        process = process_of(engine)
+        if np.allclose(process.male_share, share, rtol=1e-9, atol=0):
+            continue
+        if process.spread.kind != "exact" and np.ptp(process.male_share) == 0:
+            own = 100 * process.male_share[0] / (1 - process.male_share[0])
+            raise InputError(
+                f"The fit was made at a natural ratio of {own:.4g}, and its δ holds at no other. Leave the natural "
+                f"ratio out here, or fit again at {ratio:g}."
+            )
+        process = replace(process, male_share=np.full(len(process), share))
+        if isinstance(engine, MonteCarlo):
+            model = replace(engine.model, process=process, tables=engine.model.tables._replace(male_share=share))
+            groups[group] = MonteCarlo(model, engine.women, engine.seed, engine.progress)
+        else:
+            groups[group] = process
+    return replace(found, groups=groups, natural_ratio=ratio)
 
 
 def couples_under(engine: Engine, rule: RuleLike) -> Couples:

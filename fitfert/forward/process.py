@@ -83,19 +83,23 @@ class Process:
 
 @dataclass(frozen=True, eq=False)
 class Processes:
-    """The process of each group of a source (one group, None, without `by`), and what to say about it."""
+    """The process of each group of a source (one group, None, without `by`), and what to say about it.
+
+    `widowhood` is false if the source's rates already reflect it.
+    """
 
     groups: dict[str | None, Process]
     by: str | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     country: str | None = None
+    widowhood: bool = True
 
 
 class Fitted(Protocol):
     """A fit or a posterior."""
 
-    def _processes(self) -> Processes: ...
+    def _processes(self, method: str | None = None) -> Processes: ...
 
 
 Source: TypeAlias = Reproduction | Fitted
@@ -113,7 +117,7 @@ def processes(source: Source, method: str | None = None) -> Processes:
     if isinstance(source, Reproduction):
         found = Processes({None: _stated(source, method)})
     elif hasattr(source, "_processes"):
-        found = source._processes()
+        found = source._processes(method)
     else:
         raise InputError(f"Give a Reproduction, or a FamilyBuilding fit or posterior, not {type(source).__name__}.")
     if method == "closed" and any(process.fixed_rest is None for process in found.groups.values()):

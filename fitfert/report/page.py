@@ -14,7 +14,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fitfert._version import __version__
-from fitfert.core.files import check_destination, write_text
+from fitfert.core.files import PAGE, check_destination, write_text
 from fitfert.core.result import Result
 from fitfert.core.text import printable
 from fitfert.estimate.fit import Fit
@@ -134,7 +134,7 @@ def write_page(
 ) -> None:
     if progress:
         progress("Drawing the figures…")
-    write_text(path, render(analysis, command, truth))
+    write_text(path, render(analysis, command, truth), PAGE)
 
 
 def write_report(
@@ -159,7 +159,7 @@ def write_report(
     ----------
     survey : Survey
     path : path
-        The file to write. An earlier one is replaced only once the new one is whole.
+        The file to write. An earlier page is replaced only once the new one is whole, and no other file ever is.
     by : str, optional
         Also give results for each value of this column.
     bayes : bool
@@ -185,7 +185,7 @@ def write_report(
     ...     write_report(synthetic_survey(1000), f"{folder}/report.html").name
     'report.html'
     """
-    path = check_destination(path)
+    path = check_destination(path, PAGE)
     choices = Choices(
         by=by,
         bayes=bayes,

@@ -87,3 +87,30 @@ def test_calibration_by_age_takes_its_assumptions(fitfert):
 )
 def test_bad_input_exits_2_and_names_the_cause(fitfert, command, message):
     assert message in fitfert(command, 2)
+
+
+def test_the_natural_ratio_and_the_method_are_options(run, tmp_path):
+    (tmp_path / "p.toml").write_text(f"[reproduction]\nfecundability = 0.6\nrest = 1.75\nfeticide = {1 - 106 / 110}\n")
+    rows = run("project p.toml --rule 2C --natural-ratio 106 --method monthly --format json").rows
+    assert rows.query("term == 'srb'")["estimate"].item() == pytest.approx(110)
+
+
+@pytest.mark.parametrize(
+    ("column", "by"), [("caste_group", "caste_group"), ("age_group",) * 2, ("order", "order_group")]
+)
+def test_ideals_find_the_column_that_made_the_groups(run, tmp_path, column, by):
+    (tmp_path / "p.toml").write_text("[reproduction]\nfecundability = 0.6\nrest = 1.75\n")
+    run("simulate p.toml --rule 3C=0.5,none=0.5 --women 1000 --histories s")
+    women = pd.read_csv("s/women.csv").assign(ideal_sons=1, ideal_daughters=lambda x: x.index % 2, ideal_either=0)
+    women.assign(**{column: women["ideal_daughters"].map({0: "a", 1: "b"})}).to_csv("s/women.csv", index=False)
+    run(f"fit family s --rules 3C,none --rest 12 --by {column} --save fit.json")
+    rows = run("project fit.json --ideals s --format json").rows.query("term == 'ideal_share'")
+    assert rows[[by, "rule", "estimate"]].to_numpy().tolist() == [["a", "1S", 1], ["b", "1S1D", 1]]
+
+
+def test_a_total_of_marriages_is_no_year(run, tmp_path):
+    printed = []
+    for total in ("", "India,300\n"):
+        (tmp_path / "m.csv").write_text(f"year,marriages\n2020,100\n2021,200\n{total}")
+        printed.append(run("wait 1S --fecundability 0.6 --rest 1.25 --marriages m.csv --format csv").out)
+    assert printed[0] == printed[1]

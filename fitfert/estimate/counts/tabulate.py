@@ -11,7 +11,8 @@ from scipy import sparse
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
 from fitfert.estimate.model import weights
-from fitfert.estimate.published import checked, is_total
+from fitfert.estimate.published import checked
+from fitfert.estimate.totals import is_summary, sums_of_the_rest
 from fitfert.survey.data import Survey
 from fitfert.survey.design import Design
 from fitfert.survey.tables import Table
@@ -48,11 +49,13 @@ def from_table(table: Table) -> Counts:
     checked(table, "women", women, women >= 0, "a count of 0 or more")
     cells: dict[int, float] = {}
     totals, opens = [], []
+    adds_up = sums_of_the_rest(women[:, None])
     for i, label in enumerate(table.text("births")):
-        if is_total(label):
+        match = re.fullmatch(r"'?(≥|>=)?\s*([0-9]+)(?:[.,]0+)?\s*(\+|(?:or|and|&) (?:more|over|above))?", label.lower())
+        # Half of all women may well have one number of births, so such a row is never a total.
+        if is_summary(label) or (adds_up[i] and not match and not re.search("[0-9]|none|zero", label.lower())):
             totals.append(i)
             continue
-        match = re.fullmatch(r"'?(≥|>=)?\s*([0-9]+)(?:[.,]0+)?\s*(\+|(?:or|and|&) (?:more|over|above))?", label.lower())
         if not match or int(match[2]) > _MOST:
             raise InputError(
                 f"{table.where(i)}: births is {label[:60]!r}. Write a whole number up to {_MOST}, 5+ for an open "

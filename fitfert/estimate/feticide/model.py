@@ -13,7 +13,7 @@ from fitfert.estimate.feticide import regression
 from fitfert.estimate.feticide.binomial import fit_strata
 from fitfert.estimate.feticide.births import Selection, survey_strata
 from fitfert.estimate.feticide.strata import Strata
-from fitfert.estimate.feticide.table import RATIOS, table_strata
+from fitfert.estimate.feticide.table import RATIOS, table_strata, total_groups
 from fitfert.estimate.fit import Fit
 from fitfert.estimate.group_fit import GroupFit
 from fitfert.estimate.model import Builders, Model, split
@@ -104,6 +104,7 @@ class Feticide(Model):
             data, ["boys", "girls", *RATIOS], by, {"decimal": decimal, "encoding": encoding, "sheet": sheet}
         )
         self._data: Survey | Table = source
+        self._total_groups: list[str] = []
         if isinstance(source, Survey):
             source._require("δ", "male")
             if self._mortality:
@@ -116,6 +117,7 @@ class Feticide(Model):
         else:
             self._source, self._by = source.name, by
             self._tables = {g: table_strata(rows, by, self._mortality) for g, rows in split_table(source, by).items()}
+            self._total_groups = total_groups(source, by)
 
     def _parts(self) -> dict[str | None, Callable[[], Survey | Strata]]:
         parts = split(self._data, self._by) if isinstance(self._data, Survey) else self._tables
@@ -146,6 +148,10 @@ class Feticide(Model):
             "A negative δ is not a failure: it means fewer boys than the natural ratio gives, which chance often does.",
             strata,
         ]
+        if self._total_groups:
+            notes.append(
+                f"Totals of other groups, left out of pooling and of the test of fit: {', '.join(self._total_groups)}."
+            )
         if self._covariates or self._numeric:
             notes.append(
                 "A coefficient is an effect on log(1 − δ), so a negative one means more selection. Its p-value is "
@@ -164,6 +170,8 @@ class Feticide(Model):
 
         def fitter(part: Survey | Strata) -> GroupFit:
             found = fit_strata(self._strata(part), self._ratio, method, bootstrap, seed)
+            if any(part is self._tables[group] for group in self._total_groups):
+                found = replace(found, test=None)
             if not self._covariates and not self._numeric:
                 return found
             model = (self._covariates, self._numeric, self._natural)

@@ -8,7 +8,8 @@ from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
 from fitfert.core.result import group_column
 from fitfert.estimate.feticide.strata import Strata
-from fitfert.estimate.published import checked, find_column, is_total
+from fitfert.estimate.published import checked, find_column
+from fitfert.estimate.totals import is_summary, is_total, named_totals, total_rows
 from fitfert.survey.decoding import snake
 from fitfert.survey.tables import Table
 
@@ -98,6 +99,25 @@ def table_labels(table: Table, by: str | None) -> dict[str, list[str]]:
     }
 
 
+def _total_rows(table: Table, labels: dict[str, list[str]]) -> Array:
+    share, births = _shares(table)
+    slack = np.array([0, 0 if "boys" in table.columns else 0.005])
+    rows = list(zip(*labels.values(), strict=True)) or [(str(i),) for i in range(len(table))]
+    return total_rows(np.column_stack([births, share * births]), rows, slack)
+
+
+def total_groups(table: Table, by: str | None) -> list[str]:
+    """The groups of `by` whose rows all add up those of other groups."""
+    if by is None:
+        return []
+    groups, labels = np.array(table.text(by)), table_labels(table, by)
+    summary = _total_rows(table, {by: table.text(by)} | labels)
+    found = [group for group in dict.fromkeys(groups.tolist()) if summary[groups == group].all()]
+    # A group that has only its row of all births is no total of the others.
+    own = named_totals(list(zip(*labels.values(), strict=True))) if labels else np.zeros(len(table), bool)
+    return [group for group in found if is_summary(group) or not own[groups == group].all()]
+
+
 def table_strata(table: Table, by: str | None, mortality: tuple[float, float] | None) -> Strata:
     share, births = _shares(table)
     survival, notes = _survival(table, mortality)
@@ -110,9 +130,10 @@ def table_strata(table: Table, by: str | None, mortality: tuple[float, float] | 
             raise InputError(
                 f"{table.where(i)} has the same labels as an earlier row. Add the two, or tell them apart."
             )
-    summary = np.array([any(is_total(x) or x.lower() == "all" for x in row.values()) for row in rows])
+    summary = _total_rows(table, labels)
+    named = np.array([any(map(is_summary, row.values())) for row in rows])
     totals = [i for i, row in enumerate(rows) if any(map(is_total, row.values()))]
-    if len(totals) == summary.sum() == 1 < len(rows) and np.isfinite(births).all():
+    if len(totals) == named.sum() == 1 < len(rows) and np.isfinite(births).all():
         sums = {"n": births} | (
             {"boys": share * births, "girls": (1 - share) * births} if "boys" in table.columns else {}
         )
@@ -122,6 +143,8 @@ def table_strata(table: Table, by: str | None, mortality: tuple[float, float] | 
                     f"{table.where(totals[0])}: the total of {name} is {values[totals[0]]:,.0f}, but the rows sum to "
                     f"{values[~summary].sum():,.0f}. Correct the figure that is wrong."
                 )
+    if unnamed := [", ".join(rows[i].values()) for i in np.flatnonzero(summary & ~named)]:
+        notes.append(f"Taken as totals, since they are sums of other rows: {'; '.join(unnamed)}.")
     if np.isnan(births).any():
         notes.append("A row with no number of births has no interval. Give one in a column n.")
     if np.isfinite(births).any():

@@ -34,7 +34,7 @@ def _both_sexes(table: Table, columns: Mapping[str, Sequence[str]], what: str) -
     """Where the age groups begin, and the values of females and of males."""
     edges, values = [], []
     for rows, column in published.by_sex(table, columns, what):
-        groups, total = published.split_total(rows)
+        groups, total = published.split_total(rows, column if columns is _COUNTS else None)
         # Life tables often print no qx for the open group, where it is not used.
         found = published.age_groups(groups, column, blank=what == "qx")
         edges.append(found[0][:-1].astype(int))
@@ -168,6 +168,8 @@ def load_baseline(
     else:
         life = dict(un_baseline(country).life_tables)
         notes.append(f"Mortality is that of {un_baseline(country).name}{SOURCE}")
+        if not life_expectancy:
+            notes += un_baseline(country).notes[1:]
     if life_expectancy:
         if 0 in life:
             raise InputError("Give year=, the year of the life table from which life expectancy changes.")

@@ -7,8 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from fitfert.core.composition import NATURAL_RATIO, feticide_by_class
+from fitfert.core.parameters import Reproduction
 from fitfert.estimate.projection.scenarios import Scenario
-from fitfert.forward.cohorts import Cohorts
+from fitfert.forward.cohorts import Cohorts, process_of
 from fitfert.forward.population import BRIDES, HUSBAND_OLDER, Setting
 from fitfert.forward.simulation import MonteCarlo
 
@@ -96,6 +98,52 @@ def population(setting: Setting, scenarios: list[Scenario]) -> list[str]:
     ]
 
 
+def widowhood(found: Cohorts, settings: Mapping[str | None, Setting]) -> list[str]:
+    """A note if the source's rates hold widowhood already."""
+    if found.widowhood or not settings:
+        return []
+    if any(setting.widowhood for setting in settings.values()):
+        return ["The source's rates already reflect widowhood. It is added again, as asked, and so counts twice."]
+    return ["The source's rates already reflect widowhood, so it is not added again."]
+
+
+def natural_ratio(found: Cohorts) -> list[str]:
+    """A note if the user chose the natural ratio."""
+    if found.natural_ratio is None:
+        return []
+    return [f"With no selection, {found.natural_ratio:g} boys are born per 100 girls, as given."]
+
+
+def other_natural_ratio(found: Cohorts, scenarios: list[Scenario]) -> list[str]:
+    """A warning if a δ meets the default male share of stated parameters, which is not that of δ's estimators."""
+    processes = [process_of(engine) for engine in found.groups.values()]
+    stated = [p for p in processes if p.spread.kind == "exact" and p.male_share[0] == Reproduction.male_share]
+    if found.natural_ratio is not None or not stated:
+        return []
+    deltas = [
+        stated[0].feticide if scenario.feticide is None else feticide_by_class(scenario.feticide)
+        for scenario in scenarios
+        if scenario.rule is not None
+    ]
+    if not any(delta.any() for delta in deltas):
+        return []
+    return [
+        f"δ is applied to a natural ratio of 105 boys per 100 girls, but is estimated at {NATURAL_RATIO} by default, "
+        "and srb is then a point too low. Give the ratio at which δ was estimated: natural_ratio=, or --natural-ratio."
+    ]
+
+
+def two_models(parts: list[list[Scenario]]) -> list[str]:
+    """A warning if some scenarios use the closed form and others the monthly model."""
+    if len(parts) < 2:
+        return []
+    closed, monthly = (", ".join(scenario.label for scenario in part) for part in parts)
+    return [
+        f"The closed form gives {closed}. It has no δ, so the monthly model gives {monthly}, and part of the "
+        "difference between them is due to the models. To compare them, give method='monthly', or --method monthly."
+    ]
+
+
 def shared_population(found: Cohorts, settings: Mapping[str | None, Setting]) -> list[str]:
     """A warning if several groups are projected on one population."""
     places = {setting.baseline for setting in settings.values()}
@@ -109,7 +157,7 @@ def shared_population(found: Cohorts, settings: Mapping[str | None, Setting]) ->
 
 def hidden_selection(found: Cohorts, scenarios: list[Scenario]) -> list[str]:
     """A warning if a scenario sets δ, but the source's male share is observed and not natural."""
-    processes = [e.model.process if isinstance(e, MonteCarlo) else e for e in found.groups.values()]
+    processes = [process_of(engine) for engine in found.groups.values()]
     changed = [scenario.label for scenario in scenarios if scenario.feticide is not None]
     if not changed or not any(np.ptp(process.male_share) > 0 for process in processes):
         return []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -70,9 +71,29 @@ def by_sex(table: Table, columns: Mapping[str, Sequence[str]], what: str) -> lis
     return [(part, one_of(table, columns["long"], what)) for part in parts]
 
 
-def split_total(table: Table) -> tuple[Table, Table]:
-    """The rows of age groups, and any row of totals."""
-    total = np.isin([snake(label) for label in table.text(one_of(table, AGE, "ages"))], (*_BOTH, "tfr", "tmfr"))
+def _is_age_group(label: str) -> bool:
+    """Whether a label is an age or a group of ages, and not words or a span such as 15-49 or 0+."""
+    ages = [int(age) for age in re.findall("[0-9]+", label)]
+    if len(ages) > 1:
+        return ages[0] > 15 or ages[1] - ages[0] < 25
+    return bool(ages) and not (ages == [0] and "+" in label)
+
+
+def split_total(table: Table, column: str | None = None, scales: Sequence[float] = (1,)) -> tuple[Table, Table]:
+    """The rows of age groups, and any row of totals.
+
+    A total is named so, or is no age group and has in `column` its year's sum times one of `scales`.
+    """
+    labels = table.text(one_of(table, AGE, "ages"))
+    total = np.isin([snake(label) for label in labels], (*_BOTH, "grand_total", "sum", "tfr", "tmfr"))
+    groups = np.array([_is_age_group(label) for label in labels], bool) & ~total
+    if column is not None and (others := np.flatnonzero(~groups & ~total)).size:
+        values = table.numbers(column, blank=True)
+        years = np.array(table.text("year")) if "year" in table.columns else np.zeros(len(table))
+        for i in others:
+            sums = values[groups & (years == years[i])].sum() * np.array(scales)
+            # A TFR is often printed to one decimal.
+            total[i] = np.isclose(values[i], sums, rtol=0.005, atol=0.05 if values[i] > 1 else 0).any()
     return table.take(~total), table.take(total)
 
 

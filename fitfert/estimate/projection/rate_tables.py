@@ -54,7 +54,7 @@ def read_rates(source: TableSource, measures: tuple[str, ...], reading: Mapping[
     """A table with `age`, the first of `measures` that it has, and perhaps `year`."""
     table = published.read_by_age(source, ["year", "asfr", "asmfr"], reading)
     measure = published.one_of(table, measures, "fertility rates")
-    groups, _ = published.split_total(table)
+    groups, _ = published.split_total(table, measure, (1, 5, 1 / 1000, 5 / 1000))
     unit = 1000 if len(groups) and groups.numbers(measure).max() > 1 else 1
     notes = [f"The {measure} of {table.name} was read as births per {'1,000 women' if unit > 1 else 'woman'}."]
     if len(others := [name for name in measures if name in table.columns]) > 1:

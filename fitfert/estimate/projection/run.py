@@ -12,7 +12,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.baseline import Baseline
 from fitfert.core.composition import feticide_by_class
 from fitfert.core.errors import InputError, check_choice, check_count
-from fitfert.core.result import grouped_notes, grouped_warnings, tidy_table
+from fitfert.core.result import grouped_notes, grouped_warnings, source_columns, tidy_table
 from fitfert.core.spread import Spread
 from fitfert.estimate.projection import explain
 from fitfert.estimate.projection.ideals import Ideals, stated_ideals
@@ -21,10 +21,20 @@ from fitfert.estimate.projection.result import Projection, find_label
 from fitfert.estimate.projection.scenarios import Scenario, ScenarioLike, scenario_list
 from fitfert.estimate.projection.united_nations import un_baseline
 from fitfert.forward.births import Schedule
-from fitfert.forward.cohorts import Cohorts, Engine, cohorts, couples_under, schedules, with_estimated_shares
+from fitfert.forward.cohorts import (
+    Cohorts,
+    Engine,
+    cohorts,
+    couples_under,
+    schedules,
+    with_estimated_shares,
+    with_natural_ratio,
+)
 from fitfert.forward.population import Setting, cohort_rates, population_rates
 from fitfert.forward.process import Couples, Process
+from fitfert.forward.simulation import MonteCarlo
 from fitfert.survey.data import Survey
+from fitfert.survey.decoding import snake
 
 MAX_YEARS = 200
 # India's census of 1981, as the thesis quotes it.
@@ -41,6 +51,8 @@ def project(
     reference: str | None = None,
     convention: str = "default",
     widowhood: bool | None = None,
+    natural_ratio: float | None = None,
+    method: str | None = None,
     ideals: Survey | None = None,
     probabilities: Iterable[str] = (),
 ) -> Projection:
@@ -65,7 +77,12 @@ def project(
     convention : {"default", "thesis"}
         `thesis` does not divide rates by the share already married, and adds brides at a fixed rate.
     widowhood : bool, optional
-        Whether husbands' deaths end marriages. They do, unless the source was calibrated to an ASFR table.
+        Whether husbands' deaths end marriages. They do, unless the source allows for that already: a calibration
+        to an ASFR table, or a fit that took every ever-married woman as still married.
+    natural_ratio : float, optional
+        Boys per 100 girls with no selection, in place of the source's. Give the one at which δ was estimated.
+    method : {"closed", "monthly"}, optional
+        For stated parameters. By default a scenario uses the closed form where that applies to it.
     ideals : Survey, optional
         The survey whose stated ideals make the scenario `ideals`.
     probabilities : list of str
@@ -87,7 +104,10 @@ def project(
     reference = labels[0] if reference is None else find_label(reference, labels)
     thesis = check_choice("convention", convention, "default", "thesis") == "thesis"
     events = dict.fromkeys(map(Event.parse, [probabilities] if isinstance(probabilities, str) else probabilities))
-    found = _engines(source, scenarios)
+    found = _engines(source, scenarios, method, natural_ratio)
+    if natural_ratio is not None:
+        scenarios = [replace(s, sex_ratio=natural_ratio) if s._table and not s.sex_ratio else s for s in scenarios]
+    parts = _by_model(source, found, scenarios, method)
     span = _years(years)
     if country and baseline:
         raise InputError("Give a country or a baseline, not both. load_baseline() takes the country.")
@@ -103,10 +123,9 @@ def project(
     results = {}
     for group in groups:
         setting = settings.get(group)
-        values = (
-            _under_rules(found.groups[group], scenarios, setting, thesis, wishes.get(group)) if found.groups else {}
-        )
-        values |= {s.label: _under_table(s, setting) for s in scenarios if s._table}
+        values = {s.label: _under_table(s, setting) for s in scenarios if s._table}
+        for engines, ruled in parts:
+            values |= _under_rules(engines.groups[group], ruled, setting, thesis, wishes.get(group))
         results[group] = _tidied([q for label in labels for q in values[label]], reference)
         own = [row for q in results[group] for row in q.rows()]
         own += [row for event in events for row in event.rows(results[group])]
@@ -127,12 +146,16 @@ def project(
         *[explain.NO_YEARS] * bool(not span and (country or baseline)),
         *[explain.ASSUMED_COUNTRY] * bool(span and not (country or baseline or found.country)),
         *grouped_notes(found.by, {group: wish.notes for group, wish in wishes.items()}),
+        *explain.widowhood(found, settings),
+        *explain.natural_ratio(found),
         *found.notes,
     ]
     warnings = [
         *found.warnings,
         *explain.shared_population(found, settings),
         *explain.hidden_selection(found, scenarios),
+        *explain.other_natural_ratio(found, scenarios),
+        *explain.two_models([ruled for _, ruled in parts]),
         *grouped_warnings(found.by, {group: wish.warnings for group, wish in wishes.items()}),
     ]
     return Projection(
@@ -151,14 +174,34 @@ def _feticide(scenario: Scenario) -> Array | None:
     return None if scenario.feticide is None else feticide_by_class(scenario.feticide)
 
 
-def _engines(source: Any, scenarios: list[Scenario]) -> Cohorts:
+def _engines(source: Any, scenarios: list[Scenario], method: str | None, natural_ratio: float | None) -> Cohorts:
+    if method is not None:
+        check_choice("method", method, "closed", "monthly")
     if source is None:
         if named := [s.label for s in scenarios if not s._table]:
             raise InputError(f"The scenario {named[0]} needs a source: a family fit, or parameters.")
-        return Cohorts({})
-    # The closed form has no δ. If one scenario needs the monthly model, all use it and stay comparable.
-    selective = any(np.any(_feticide(scenario)) for scenario in scenarios)
-    return cohorts(source, "monthly" if selective else None)
+        found = Cohorts({})
+    else:
+        found = cohorts(source, method)
+    if method == "closed" and any(isinstance(engine, MonteCarlo) for engine in found.groups.values()):
+        raise InputError("A simulated cohort has no closed form. Leave the method out.")
+    return found if natural_ratio is None else with_natural_ratio(found, natural_ratio)
+
+
+def _by_model(
+    source: Any, found: Cohorts, scenarios: list[Scenario], method: str | None
+) -> list[tuple[Cohorts, list[Scenario]]]:
+    """The scenarios that have rules, with the engines that compute them. Only those with a δ leave the closed form."""
+    ruled = [scenario for scenario in scenarios if scenario.rule is not None]
+    selective = [scenario for scenario in ruled if np.any(_feticide(scenario))]
+    closed = any(isinstance(engine, Process) and engine.fixed_rest is not None for engine in found.groups.values())
+    parts = [(found, ruled)]
+    if closed and selective:
+        if (method or getattr(source, "method", None)) == "closed":
+            raise InputError(f"The closed form has no δ, which {selective[0].label} needs. Use the method monthly.")
+        monthly = _engines(source, selective, "monthly", found.natural_ratio)
+        parts = [(found, [scenario for scenario in ruled if scenario not in selective]), (monthly, selective)]
+    return [(engines, members) for engines, members in parts if members]
 
 
 def _years(years: Sequence[int] | None) -> range | None:
@@ -199,7 +242,9 @@ def _ideals(survey: Survey | None, found: Cohorts, scenarios: list[Scenario]) ->
         raise InputError("The scenario `ideals` needs the survey that asked for them: give ideals=, or --ideals.")
     if found.by is None:
         return {None: stated_ideals(survey)}
-    parts = survey.split(found.by if found.by in survey.groups else found.by.removesuffix("_group"))
+    loaded = [name for name in source_columns(found.by) if snake(name) in map(snake, survey.groups.columns)]
+    splits = [survey.split(name) for name in loaded or source_columns(found.by)[-1:]]
+    parts = max(splits, key=lambda split: len(split.keys() & found.groups.keys()))
     if absent := [group for group in found.groups if group not in parts]:
         raise InputError(f"{survey.name} has no women of {absent[0]}. Give the survey that was fitted.")
     return {group: stated_ideals(parts[str(group)]) for group in found.groups}

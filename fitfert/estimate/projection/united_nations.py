@@ -5,12 +5,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from fitfert.core.baseline import Baseline, single_ages, year_younger
+from fitfert.core.baseline import Baseline, life_table_in, single_ages, year_younger
 from fitfert.core.datasets import dataset_path
 from fitfert.core.errors import InputError
 from fitfert.core.life_table import SEXES, LifeTable
 
 SOURCE = " in the UN's World Population Prospects 2024 (medium variant), interpolated between every tenth year."
+_PANDEMIC = (2020, 2021)
 
 
 def from_starsim(country: str) -> tuple[str, pd.DataFrame]:
@@ -32,6 +33,26 @@ def from_starsim(country: str) -> tuple[str, pd.DataFrame]:
     return str(deaths.attrs["location"]).replace("_", " "), table.assign(sex=table["sex"].str.lower())
 
 
+def _around_the_pandemic(decades: dict[int, LifeTable]) -> dict[int, LifeTable]:
+    """The tables, with those of 2011-2029 on the trend from 2010 to 2030 if 2020 fell short of it.
+
+    Interpolating through 2020 would spread its deaths over twenty years. 2021 takes the table of 2020.
+    """
+    trend = {year: table for year, table in decades.items() if year != _PANDEMIC[0]}
+    if decades[_PANDEMIC[0]].life_expectancy.sum() >= life_table_in(_PANDEMIC[0], trend).life_expectancy.sum():
+        return decades
+    ordinary = {year: life_table_in(year, trend) for year in (_PANDEMIC[0] - 1, _PANDEMIC[-1] + 1)}
+    return dict(sorted((decades | ordinary | dict.fromkeys(_PANDEMIC, decades[_PANDEMIC[0]])).items()))
+
+
+def _india_by_year(tables: dict[int, LifeTable]) -> dict[int, LifeTable]:
+    """A table for every year: the interpolated age pattern, at the level of the UN's life expectancy for that year."""
+    yearly = {}
+    for year, female, male in pd.read_csv(dataset_path("un_india_e0.csv")).itertuples(index=False):
+        yearly[year] = life_table_in(year, tables).with_life_expectancy(female=female, male=male)
+    return dict(sorted((tables | yearly).items()))
+
+
 @cache
 def un_baseline(country: str) -> Baseline:
     """The baseline of a country, for any year from 1950 to 2100."""
@@ -48,5 +69,11 @@ def un_baseline(country: str) -> Baseline:
         life = LifeTable.from_abridged(rates.index, female=rates["female"], male=rates["male"])
         middle = single_ages(people.index, np.asarray(people).T, life)
         life_tables[int(year)], populations[int(year)] = life, (middle + year_younger(middle, life)) / 2
+    life_tables = _around_the_pandemic(life_tables)
+    if name == "India":
+        life_tables = _india_by_year(life_tables)
+        level = "Each year's mortality is matched to the UN's life expectancy for that year."
+    else:
+        level = "Deaths of the pandemic are confined to 2020 and 2021, and any peak in 2021 is missed."
     note = f"The population and mortality are those of {name}{SOURCE}"
-    return Baseline(name, populations, life_tables, notes=(note,))
+    return Baseline(name, populations, life_tables, notes=(note, level))

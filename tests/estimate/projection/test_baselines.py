@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 import fitfert as ff
+from fitfert.core.baseline import life_table_in
 from fitfert.core.datasets import dataset_path
-from fitfert.estimate.projection.united_nations import from_starsim
+from fitfert.estimate.projection.united_nations import _around_the_pandemic, from_starsim
 
 UN = pd.read_csv(dataset_path("un_india.csv"))
 LIFE = UN.query("year == 2010")[["sex", "age", "mx"]]
@@ -17,9 +18,22 @@ WIDE = PEOPLE.pivot(index="age", columns="sex", values="population").reset_index
 
 def test_life_expectancy_is_the_uns(data):
     annual = pd.read_csv(data / "india" / "wpp_annual.csv", index_col="year")
-    for year in range(1950, 2101, 10):
+    for year in range(1950, 2101):
         expected = annual.loc[year, ["e0_female", "e0_male"]]
         np.testing.assert_allclose(ff.load_baseline().life_table(year).life_expectancy, expected, atol=0.15)
+
+
+def test_without_yearly_figures_the_pandemic_stays_in_its_own_years(data):
+    annual = pd.read_csv(data / "india" / "wpp_annual.csv", index_col="year")
+    decades = {year: ff.load_baseline().life_table(year) for year in (2010, 2020, 2030)}
+    tables = _around_the_pandemic(decades)
+    assert tables[2020] is tables[2021] is decades[2020]
+    for year in (2019, 2023, 2025):
+        expected = annual.loc[year, ["e0_female", "e0_male"]].mean()
+        around, through = (life_table_in(year, x).life_expectancy.mean() - expected for x in (tables, decades))
+        assert abs(around) < abs(through) / 2
+    no_pandemic = tables | {2020: tables[2030]}
+    assert _around_the_pandemic(no_pandemic) == no_pandemic
 
 
 def test_the_population_between_decades_is_the_uns(data):
@@ -73,7 +87,7 @@ def test_only_the_open_groups_qx_may_be_blank():
 def test_mortality_changes_between_given_years():
     india = ff.load_baseline()
     dated = ff.load_baseline(mortality=UN.query("year in (2000, 2010)"))
-    np.testing.assert_allclose(dated.life_table(2004).hazard, india.life_table(2004).hazard)
+    np.testing.assert_allclose(dated.life_table(2004).hazard, india.life_table(2000).towards(india.life_table(2010), 0.4).hazard)
     rising = ff.load_baseline(mortality=LIFE, year=2010, life_expectancy={2030: (80, 75)})
     female = [rising.life_table(year).life_expectancy[0] for year in (2000, 2010, 2020, 2030, 2050)]
     assert female[0] == female[1] < female[2] < female[3] == female[4] == pytest.approx(80)

@@ -106,8 +106,19 @@ def test_selection_cannot_be_removed_from_a_fit_that_has_no_delta(fit_family):
     assert any("The fit has no δ" in line for line in ff.project(fit_family(), "fitted:no-selection").warnings)
 
 
-def test_a_scenarios_own_delta_puts_all_on_the_monthly_model():
-    result = ff.project(PARAMS, ["none", ff.Scenario("none", feticide=dict.fromkeys(CLASSES, 1e-9))])
+def test_a_scenario_does_not_depend_on_its_neighbours():
+    selective = ff.Scenario("none", feticide=0.1)
+    together = ff.project(PARAMS, ["none", selective])
+    for scenario in (ff.Scenario("none"), selective):
+        assert together.row("tfr", rule=scenario.label).estimate == ff.project(PARAMS, scenario).row("tfr").estimate
+    assert any("due to the models" in line for line in together.warnings)
+    with pytest.raises(ff.InputError, match="closed form has no δ"):
+        ff.project(PARAMS, selective, method="closed")
+
+
+def test_the_monthly_method_puts_all_scenarios_on_one_model():
+    scenarios = ["none", ff.Scenario("none", feticide=dict.fromkeys(CLASSES, 1e-9))]
+    result = ff.project(PARAMS, scenarios, method="monthly")
     assert result.row("tfr_difference").estimate == pytest.approx(0, abs=1e-6)
 
 
