@@ -10,6 +10,7 @@ import json
 import math
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -150,8 +151,13 @@ def load(path: str | os.PathLike[str]) -> Fit:
     try:
         fit = _restore(saved, path)
         # Whatever a forward function will need is tried now, while the file can still be named as the cause.
-        if needed := {"family": fit._processes, "births": fit._women, "feticide": fit._rates}.get(fit.kind):
-            needed()
+        needs: dict[str, Callable[[], object]] = {
+            "family": fit._processes,
+            "births": fit._women,
+            "feticide": fit._rates,
+        }
+        if fit.kind in needs:
+            needs[fit.kind]()
         return fit
     except InputError:
         raise

@@ -86,7 +86,7 @@ def total_rows(counts: Array, labels: Sequence[Sequence[str]], slack: Array | fl
     if not np.isfinite(counts).all() or found.all():
         return found
     rest = np.flatnonzero(~found)
-    found[rest] = _margins(counts[rest], [labels[i] for i in rest], slack)
+    found[rest] = _margins(counts[rest], [labels[i] for i in rest.tolist()], slack)
     found[~found] = sums_of_the_rest(counts[~found], slack)
     found[~found] = _subtotals(counts[~found], slack)
     found[~found] = sums_of_the_rest(counts[~found], slack)

@@ -87,7 +87,9 @@ def test_only_the_open_groups_qx_may_be_blank():
 def test_mortality_changes_between_given_years():
     india = ff.load_baseline()
     dated = ff.load_baseline(mortality=UN.query("year in (2000, 2010)"))
-    np.testing.assert_allclose(dated.life_table(2004).hazard, india.life_table(2000).towards(india.life_table(2010), 0.4).hazard)
+    np.testing.assert_allclose(
+        dated.life_table(2004).hazard, india.life_table(2000).towards(india.life_table(2010), 0.4).hazard
+    )
     rising = ff.load_baseline(mortality=LIFE, year=2010, life_expectancy={2030: (80, 75)})
     female = [rising.life_table(year).life_expectancy[0] for year in (2000, 2010, 2020, 2030, 2050)]
     assert female[0] == female[1] < female[2] < female[3] == female[4] == pytest.approx(80)
