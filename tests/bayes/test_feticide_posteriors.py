@@ -35,7 +35,10 @@ def test_a_large_clustered_sample_agrees_with_its_likelihood_fit(sound):
 
 @pytest.mark.lengthy
 def test_colombia_and_the_demo_sample_cleanly_and_delta_may_be_negative(colombia, synthetic, sound):
-    assert sound(ff.Feticide(colombia).sample()).row("delta", earlier="all").lower < 0
+    model = ff.Feticide(colombia)
+    found, expected = (x.row("delta", earlier="all") for x in (sound(model.sample()), model.fit()))
+    assert found.lower == pytest.approx(expected.lower, abs=0.5 * expected.se)
+    assert found.lower < 0
     assert sound(ff.Feticide(synthetic).sample()).row("delta", earlier="FF").probability > 0.99
 
 

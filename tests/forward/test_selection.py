@@ -20,7 +20,8 @@ def test_from_live_births_the_missing_girls_are_the_shortfall_against_boys():
     assert row.estimate == pytest.approx(5500 / 1.06 - 4500)
     assert row.upper == pytest.approx(ff.missing_girls(delta.upper, 10_000).row("missing_girls").estimate)
     ratio = ff.missing_girls(fit, 1).row("girls_per_1000_boys")
-    assert ratio.lower < 4500 / 5.5 < ratio.upper
+    expected = [4500 / 5.5, 1000 * (1 - delta.upper) / 1.06, 1000 * (1 - delta.lower) / 1.06]
+    assert ratio[["estimate", "lower", "upper"]].tolist() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("boys", "girls", "share"), [(0.068, 0.064, 0.5158387), (0.064, 0.068, 0.5179776)])

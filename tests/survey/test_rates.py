@@ -8,6 +8,7 @@ import pytest
 from fitfert.core.errors import InputError
 from fitfert.survey.rates import LABELS, rates
 from fitfert.survey.read import read_survey
+from fitfert.survey.tallies import mortality_tally
 
 FILES = {"dhs-model": "women.dta", "ever-married": "ever_married.dta"}
 
@@ -136,10 +137,13 @@ def test_no_events_give_no_false_certainty(women, births):
     result = rates(read_survey(women, births=births.assign(male=1, alive=1, death_cmc=np.nan)))
     imr, share = result.row("imr", sex="all"), result.row("male_share")
     assert (imr.estimate, imr.lower) == (0, 0)
-    assert imr.upper > 10
+    survey = read_survey(women, births=births.assign(alive=1, death_cmc=np.nan))
+    at_risk = mortality_tally(survey, 60, np.ones(len(births), bool)).cases[:4].min()
+    assert imr.upper == close(1000 * (1 - 0.025 ** (1 / at_risk)))
     assert share.lower == close(0.025 ** (1 / len(births)))
     assert np.isnan([imr.se, share.se, result.row("srb").estimate, result.row("imr", sex="female").estimate]).all()
-    assert json.loads(result.to_json())["estimates"]
+    [shown] = [row for row in json.loads(result.to_json())["estimates"] if row["term"] == "male_share"]
+    assert (shown["estimate"], shown["se"]) == (1, None)
 
 
 @pytest.mark.parametrize("variance", ["taylor", "jackknife"])
