@@ -22,12 +22,12 @@ from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
 from fitfert.core.spread import Spread
 from fitfert.estimate import gof
-from fitfert.estimate.covariance import errors
+from fitfert.estimate.covariance import carried, errors
 from fitfert.estimate.estimates import Estimates
 from fitfert.estimate.goodness import poor_fit
 from fitfert.estimate.group_fit import GroupFit
 from fitfert.estimate.likelihood import Likelihood
-from fitfert.estimate.maximum import maximise
+from fitfert.estimate.maximum import Maximum, maximise
 from fitfert.estimate.model import Model
 from fitfert.estimate.ties import extreme_draws, is_tied, tie_notes
 
@@ -112,8 +112,8 @@ class GeneralPlan:
         notes += [DESIGN_NOTE] * (first.design is not None)
         if first.sides:
             notes.append(
-                "The marriage schedule, the male share and child mortality are drawn from the normal approximations "
-                "of their own fits, group by group."
+                f"These are drawn from the normal approximations of their own fits, group by group: "
+                f"{', '.join(name for side in first.sides for name in side.names)}."
             )
         if self._options.approximate:
             notes.append(
@@ -139,20 +139,26 @@ class GeneralPlan:
         )
         return Findings(found, np.concatenate(monitored, axis=-1), shared, pointwise)
 
-    def _estimates(self, likelihood: Likelihood, theta: Array, rng: np.random.Generator) -> Estimates:
+    def _estimates(self, peak: Peak, theta: Array, rng: np.random.Generator) -> Estimates:
+        """The draws, joined by those of the sides. What the likelihood takes as given carries its error into them."""
+        likelihood = peak.likelihood
         parameters = [p for part in (likelihood, *likelihood.sides) for p in part.parameters]
         if likelihood.sides:
-            sides = errors([maximise(side) for side in likelihood.sides]).estimates
-            low, high = np.array([(p.low, p.high) for p in parameters[theta.shape[1] :]]).T
+            maxima = [Maximum(likelihood, peak.theta), *map(maximise, likelihood.sides)]
+            sides = errors(maxima[1:]).estimates
+            low, high = np.array([(p.low, p.high) for p in parameters]).T
             normal = rng.multivariate_normal(*sides.solutions[0], len(theta), check_valid="ignore", method="eigh")
-            theta = np.hstack([theta, np.clip(normal, low, high)])
+            if likelihood.given:
+                main = maxima[0]
+                theta = theta + (normal - sides.centre) @ carried(maxima, main.root(main.interior)) * ~main.share
+            theta = np.clip(np.hstack([theta, normal]), low, high)
         return Estimates(
             tuple(p.name for p in parameters), fixed=tuple(p.name for p in parameters if p.fixed), draws=theta
         )
 
     def _summary(self, peak: Peak, theta: Array, rng: np.random.Generator) -> GroupFit:
         likelihood = peak.likelihood
-        estimates = self._estimates(likelihood, extreme_draws(theta, peak.ties, rng), rng)
+        estimates = self._estimates(peak, extreme_draws(theta, peak.ties, rng), rng)
         comparison, test = likelihood.compare(estimates.centre), None
         if comparison is not None and len((comparison := comparison.pooled()).check) > 1:
             some = rng.permutation(estimates.values)[:_CHECKED]
@@ -182,7 +188,7 @@ class GeneralPlan:
             theta = space.draw(self._options.draws, self._options.between_groups, rng)
             for group in groups:
                 likelihood = self._peaks[group].likelihood
-                estimates = self._estimates(likelihood, theta, rng)
+                estimates = self._estimates(self._peaks[group], theta, rng)
                 rows[group] = likelihood.rows(estimates)
                 if (
                     cells := likelihood.compare(np.append(self._peaks[group].theta, estimates.centre[theta.shape[1] :]))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -12,6 +13,7 @@ from scipy import linalg
 from fitfert.core.arrays import Array
 from fitfert.core.intervals import critical_value
 from fitfert.estimate.estimates import Estimates
+from fitfert.estimate.likelihood import slopes
 from fitfert.estimate.maximum import Maximum
 from fitfert.estimate.ties import equivalent_solutions, is_tied
 from fitfert.survey.design import Design
@@ -70,6 +72,24 @@ def edges(maximum: Maximum) -> tuple[Array, dict[str, tuple[float, float]]]:
     return moving, limits
 
 
+def carried(maxima: Sequence[Maximum], root: Array) -> Array:
+    """How the first model's estimates (across) move with each of the others' (down), some of which it takes as given.
+
+    By the implicit function theorem this is (∂²ℓ/∂γ∂θ) I⁻¹, for given values γ and inverse information `root` `root`'.
+    """
+    main, parameters = maxima[0], [p for side in maxima[1:] for p in side.likelihood.parameters]
+    if not main.likelihood.given:
+        return np.zeros((len(parameters), len(main.theta)))
+
+    def gradient(values: Array) -> Array:
+        moved = copy.copy(main.likelihood)
+        moved.given = {p.name: x for p, x in zip(parameters, values.tolist(), strict=True)}
+        return moved.value_and_gradient(main.theta)[1]
+
+    taken = [replace(p, fixed=p.fixed or p.name not in main.likelihood.given) for p in parameters]
+    return np.asarray(slopes(gradient, np.concatenate([side.theta for side in maxima[1:]]), taken) @ root @ root.T)
+
+
 def errors(maxima: Sequence[Maximum]) -> Errors:
     """The joint errors of several models of one sample. Only the first may have shares."""
     design = maxima[0].likelihood.design
@@ -87,6 +107,10 @@ def errors(maxima: Sequence[Maximum]) -> Errors:
         influences.append(maximum.scores @ root @ root.T)
         limits |= found
     root, floor, influence = linalg.block_diag(*roots), linalg.block_diag(*floors), np.hstack(influences)
+    # The two steps are stacked in one sandwich: a side's error also moves the estimates that take it as given.
+    stack = np.eye(len(names))
+    stack[: len(roots[0]), len(roots[0]) :] = carried(maxima, roots[0]).T
+    root, floor, influence = stack @ root, stack @ floor, influence @ stack.T
     simple = root @ root.T
     flat = simple * np.concatenate([maximum.ridge for maximum in maxima]) @ simple
     covariance = simple if design is None else design.taylor(influence) + floor @ floor.T + flat

@@ -36,13 +36,31 @@ class Estimates:
     draws: Array | None = None
 
     @cached_property
+    def tied(self) -> Array:
+        """Which parameters differ between the solutions."""
+        return np.asarray(np.ptp([point for point, _ in self.solutions], axis=0) > 1e-9)
+
+    @cached_property
     def spread(self) -> Spread:
-        return Spread("delta", self.df, len(self.solutions)) if self.draws is None else Spread("draws")
+        if self.draws is not None:
+            return Spread("draws")
+        shares = np.array([point[self.tied] for point, _ in self.solutions]) if self.tied.any() else None
+        return Spread("delta", self.df, len(self.solutions), shares, base=int(bool(self.limits)))
 
     @cached_property
     def values(self) -> Array:
         """The rows, with a column for each name."""
-        return np.vstack([delta_rows(*solution) for solution in self.solutions]) if self.draws is None else self.draws
+        if self.draws is not None:
+            return self.draws
+        inward = None
+        if self.limits:
+            middles = [np.mean(self.limits.get(name, x)) for name, x in zip(self.names, self.centre, strict=True)]
+            inward = np.sign(middles - self.centre)
+        return np.vstack([delta_rows(*solution, inward) for solution in self.solutions])
+
+    def covariance(self) -> Array:
+        """That of the reported solution, and NaN for a tied share, whose error is not that of any one solution."""
+        return np.where(self.tied | self.tied[:, None], np.nan, self.solutions[0][1])
 
     @property
     def centre(self) -> Array:
@@ -62,6 +80,6 @@ class Estimates:
             return {"estimate": float(self[name][0])}
         if name in self.limits:
             lower, upper = self.limits[name]
-            tied = np.ptp(self[name].reshape(len(self.solutions), -1), axis=0).max() > 1e-12
+            tied = self.tied[self.names.index(name)]
             return numbers | {"se": math.nan, "lower": lower, "upper": max(upper, numbers["upper"]) if tied else upper}
         return numbers

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -122,6 +123,8 @@ class Likelihood(ABC):
         Why the group cannot be fitted alone. It can still take part in a pooled posterior.
     sides : tuple of Likelihood
         Small models of the same sample, fitted separately, whose errors join this one's.
+    given : mapping
+        The estimates of those parameters of the sides on which this likelihood depends.
     """
 
     parameters: list[Parameter]
@@ -131,6 +134,7 @@ class Likelihood(ABC):
     warnings: tuple[str, ...] = ()
     thin: str | None = None
     sides: tuple[Likelihood, ...] = ()
+    given: Mapping[str, float] = MappingProxyType({})
 
     @abstractmethod
     def log_cells(self, theta: Array) -> Array:

@@ -4,7 +4,7 @@
 """
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import linalg, optimize, sparse
 
 from fitfert.core.arrays import Array
 
@@ -43,15 +43,23 @@ def _objectives(ties: Array) -> Array:
 def equivalent_solutions(theta: Array, covariance: Array, ties: Array) -> list[tuple[Array, Array]]:
     """The middle of the solutions that fit equally well, then those in which a tied share is least or most.
 
+    More are added until they span all the solutions, so that any quantity's range follows from its values at these.
+
     An extreme is where other shares reach 0, so its covariance is that of the estimate slid along the ties
     until they do.
     """
     if not len(objectives := _objectives(ties)):
         return [(theta, covariance)]
     extremes, unit = {}, np.eye(len(theta))
-    for point, blocking in zip(*_least(np.tile(theta, (len(objectives), 1)), ties, objectives), strict=True):
-        slide = unit - ties @ np.linalg.pinv(ties[blocking]) @ unit[blocking]
-        extremes[blocking.tobytes()] = point, slide @ covariance @ slide.T
+    for _ in range(ties.shape[1] + 1):
+        for point, blocking in zip(*_least(np.tile(theta, (len(objectives), 1)), ties, objectives), strict=True):
+            slide = unit - ties @ np.linalg.pinv(ties[blocking]) @ unit[blocking]
+            extremes[blocking.tobytes()] = point, slide @ covariance @ slide.T
+        spanned = np.array([(point - theta) @ ties for point, _ in extremes.values()])
+        missed = linalg.null_space(np.round(spanned - spanned[0], 12), 1e-7).T
+        if not len(missed) or np.array_equal(objectives, np.vstack([missed, -missed])):
+            break
+        objectives = np.vstack([missed, -missed])
     middle = np.where(is_tied(ties), np.mean([point for point, _ in extremes.values()], axis=0), theta)
     return [(middle, covariance), *extremes.values()]
 

@@ -54,14 +54,13 @@ def interval(rest: Array, chance: float, aborted: float = 0, cost: int = ABORTIO
     return after_gestation(signal.lfilter([constant], polynomial, rest))
 
 
-def interval_slopes(f: Array, chance: float, aborted: float = 0, cost: int = ABORTION_MONTHS) -> Array:
-    """The derivatives of `interval`, given as `f`, by `chance` and by `aborted` (two rows)."""
+def interval_slope(f: Array, chance: float, aborted: float = 0, cost: int = ABORTION_MONTHS) -> Array:
+    """The derivative of `interval`, given as `f`, by `chance`."""
     _, polynomial = wait_filter(chance, aborted, cost)
     filtered = signal.lfilter([1], polynomial, f)
     next_month, after_abortion = np.zeros((2, len(f)))
     next_month[1:], after_abortion[cost:] = filtered[:-1], filtered[:-cost]
-    by_chance = f / chance - next_month + aborted * after_abortion
-    return np.array([by_chance, chance * after_abortion - f / (1 - aborted)])
+    return np.asarray(f / chance - next_month + aborted * after_abortion)
 
 
 def mean_wait(chance: Array, aborted: Array, cost: int = ABORTION_MONTHS) -> Array:

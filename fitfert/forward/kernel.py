@@ -100,8 +100,11 @@ def live_through(tables: tuple, women: tuple, met: Array, classes: Array, out: t
             now = ending + _count_up_to(rest, outcome, _uniform(key, pregnancy, _REST))
             if outcome != LIVE:
                 continue
-            kind, dies = int(_uniform(key, pregnancy, _SEX) < male_share), NEVER
-            if kind == GIRL and _uniform(key, pregnancy, _SELECTION) < feticide[i, classes[sons, daughters]]:
+            # A fitted δ can be below 0 by chance. It then lowers the share of boys, and nothing is aborted.
+            delta = feticide[i, classes[sons, daughters]]
+            boys = male_share / (1 - (1 - male_share) * min(delta, 0.0))
+            kind, dies = int(_uniform(key, pregnancy, _SEX) < boys), NEVER
+            if kind == GIRL and _uniform(key, pregnancy, _SELECTION) < delta:
                 kind, now = MISSING, conception + cost
             else:
                 u = _uniform(key, pregnancy, _DEATH)

@@ -62,7 +62,8 @@ class _Steps:
         self.first = self._wait(process.first_fecundability, 0)
 
     def _wait(self, fecundability: Array, kind: int) -> Array:
-        aborted = aborted_share(self._process.male_share, self._process.feticide[:, kind])
+        # A δ below 0 changes the sex ratio, and costs no time.
+        aborted = aborted_share(self._process.male_share, np.maximum(self._process.feticide[:, kind], 0))
         constant, polynomial = wait_filter(monthly_chance(fecundability[self._rows]), aborted[self._rows])
         powers = _Z ** np.arange(polynomial.shape[-1])[:, None]
         return np.asarray(constant[:, None] * _Z**GESTATION / (polynomial @ powers))

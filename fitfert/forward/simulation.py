@@ -47,8 +47,8 @@ class Model:
 
     @cached_property
     def feticide(self) -> Array:
-        """δ by class of family. A fitted δ can fall below 0 by chance, and is then simulated as 0."""
-        return np.asarray(np.maximum(_centre(self.process, self.process.feticide), 0))
+        """δ by class of family."""
+        return _centre(self.process, self.process.feticide)
 
     def couples(self, rule: RuleLike) -> Couples:
         """A rule, a mixture or `fitted`, with one row of shares."""

@@ -6,6 +6,7 @@ length: at half of it, chance alone can take the worst of thirty parameters past
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fitfert as ff
 
@@ -97,3 +98,12 @@ def test_pooling_draws_alike_states_together(synthetic, model, term):
     assert posterior.diagnostics["r_hat"] < 1.03
     assert pooled["estimate"].std() < alone["estimate"].std()
     assert pooled["se"].mean() < alone["se"].mean()
+
+
+def test_a_posterior_is_no_surer_of_missing_girls_than_the_sexes_allow():
+    truth = ff.SyntheticTruth(girl_ratio=1, feticide=0)
+    model = ff.FamilyBuilding(ff.synthetic_survey(truth=truth), "2C,2S,none", feticide=True)
+    row = ff.project(model.fit()).row("missing_per_1000_births")
+    posterior = model.sample(approximate=True, draws=300, tune=100, chains=2)
+    found = ff.project(posterior).probability("missing_per_1000_births>0")
+    assert found == pytest.approx(stats.norm.cdf(row.estimate / row.se), abs=0.06)

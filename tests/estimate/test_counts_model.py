@@ -148,3 +148,16 @@ def test_a_table_saved_by_a_european_spreadsheet(tmp_path):
         "\r\n".join(["Table 1;", "Births; Women ", *rows, "Source: survey;"]), "utf-16"
     )
     assert estimates(ff.SinghYadava(path, 7, REST).fit()) == pytest.approx([0.650707, 0.959277], abs=1e-5)
+
+
+def test_an_error_at_a_boundary_comes_from_steps_inside_it():
+    fit = ff.SinghYadava("varanasi", heterogeneity=True).fit()
+    theta = np.array([fit.row(name).estimate for name in ("m", "alpha", "m_cv2")])
+
+    def mean(m, alpha, cv2):
+        return ff.births_in_window(7, m, {1: 0.4, 1.75: 0.6}, alpha, cv2**0.5).mean()
+
+    slopes = np.array([mean(*(theta + step)) - mean(*theta) for step in 1e-6 * np.eye(3)]) / 1e-6
+    expected = np.sqrt(slopes @ fit.covariance().iloc[:3, :3] @ slopes)
+    assert fit.row("mean_births").se == pytest.approx(expected, rel=1e-3)
+    assert expected == pytest.approx(0.051, abs=0.001)

@@ -39,7 +39,20 @@ def test_table_3_is_solved_where_it_can_be_and_explained_elsewhere():
 
 def test_the_papers_method_on_a_survey_has_errors(dhs):
     row = ff.Reconception(dhs).fit("paper").row("rho", after="girl")
-    assert 0 < row.lower < row.estimate < row.upper < 1
+    parts = [dhs.subset(dhs._design.cluster % 8 == i) for i in range(8)]
+    spread = np.std([ff.Reconception(x).fit("paper").row("rho", after="girl").estimate for x in parts], ddof=1)
+    assert row.se == pytest.approx(spread / 8**0.5, rel=0.5)
+
+
+def test_delta_comes_from_the_sexes_alone(colombia):
+    births = colombia.births
+    single = ~births.duplicated(["woman", "delivery"], keep=False)
+    following = births.assign(single=single).groupby("woman").shift(-1)
+    seen = following["birth_cmc"] < colombia.women["interview_cmc"].to_numpy()[births["woman"]]
+    after = single & following["single"].eq(True) & seen & (births["order"] == 1) & (births["male"] == 0)
+    share = following["male"][after].mean()
+    found = ff.Reconception(colombia).fit().row("delta", composition="0M1F")
+    assert found.estimate == pytest.approx(1 - 1.06 * (1 - share) / share)
 
 
 @pytest.mark.parametrize("options", [{}, {"feticide": DELTA, "rest": 3, "abortion_months": 1}])

@@ -1,4 +1,4 @@
-"""Observed against fitted for the family model: parity, progression and interval lengths."""
+"""Observed against fitted for the family model: parity, progression, interval lengths and the sex ratio."""
 
 from __future__ import annotations
 
@@ -12,10 +12,13 @@ import numpy as np
 from fitfert.core.arrays import Array
 from fitfert.core.parameters import GESTATION
 from fitfert.estimate.estimates import Estimates
+from fitfert.estimate.family.children import sexed_births
 from fitfert.estimate.family.exposure import Exposure
+from fitfert.estimate.family.form import DELTAS
 from fitfert.estimate.gof import Comparison
 from fitfert.forward.intervals import MONTHS
 from fitfert.forward.renewal import invert, renewal
+from fitfert.forward.sex_ratio import male_share_at_birth
 
 if TYPE_CHECKING:
     from fitfert.estimate.family.likelihood import FamilyLikelihood
@@ -23,12 +26,14 @@ if TYPE_CHECKING:
 PARITY, PROGRESSION = "parity by years married", "progression by living children"
 BY_AGE = "progression by age at the last birth"
 FIRST, LATER = "months to first birth", "months between births"
+BOYS = "sex ratio: boys by birth order"
+_ORDERS = ["1", "2", "3", "4", "5+"]
 _EDGES = (GESTATION, 12, 18, 24, 30, 36, 48, 60, 84, MONTHS)
 _LENGTHS = [f"{low}-{high - 1}" if high < MONTHS else f"{low}+" for low, high in pairwise(_EDGES)]
 _DURATIONS = ["0-4", "5-9", "10-14", "15-19", "20-24", "25+"]
 _FAMILIES = [f"{n - d}S{d}D" for n in range(5) for d in range(n + 1)] + ["5+"]
 _AGES = ["10-19", "20-24", "25-29", "30-34", "35-39", "40-49"]
-_CELLS = {PARITY: _DURATIONS, PROGRESSION: _FAMILIES, BY_AGE: _AGES, FIRST: _LENGTHS, LATER: _LENGTHS}
+_CELLS = {PARITY: _DURATIONS, PROGRESSION: _FAMILIES, BY_AGE: _AGES, FIRST: _LENGTHS, LATER: _LENGTHS, BOYS: _ORDERS}
 _START = dict(zip(_CELLS, np.cumsum([0, *map(len, _CELLS.values())]).tolist(), strict=False))
 _SIZE = sum(map(len, _CELLS.values()))
 # How expected counts move with the parameters is needed only roughly, so it comes from this many spells.
@@ -47,7 +52,7 @@ class _Spells:
         sons, daughters = likelihood.histories.families[:, 2:].T
         size = sons + daughters
         family = np.where(size < 5, size * (size + 1) // 2 + daughters, len(_FAMILIES) - 1)
-        self.mothers = np.flatnonzero(~spells.first)
+        self.mothers = np.flatnonzero(~spells.first & ((spells.window > 0) | (spells.length > 0)))
         self.duration = _START[PARITY] + np.minimum(spells.window[self.brides] // 60, len(_DURATIONS) - 1)
         self.family = _START[PROGRESSION] + family[spells.family[self.mothers]]
         self.age = _START[BY_AGE] + np.clip(spells.start[self.mothers] // 60 - 1, 0, len(_AGES) - 1)
@@ -85,12 +90,40 @@ class _Spells:
         return np.sum([np.bincount(cell, x * self.spells.weight[rows], _SIZE) for rows, cell, x in parts], axis=0)
 
 
+class _Sexes:
+    """The births that give δ, by their order. A model without δ has none."""
+
+    def __init__(self, likelihood: FamilyLikelihood) -> None:
+        self._likelihood, children = likelihood, likelihood.histories.children
+        self.children = children[sexed_births(children) & bool(likelihood.form.natural)]
+        self._cell = _START[BOYS] + np.minimum(self.children.order.astype(int), len(_ORDERS)) - 1
+
+    def chances(self, theta: Array) -> Array:
+        """The chance that each is a boy."""
+        likelihood = self._likelihood
+        if not likelihood.form.natural:
+            return np.zeros(0)
+        values = dict(
+            zip((name for part in (likelihood, *likelihood.sides) for name in part.names), theta, strict=True)
+        )
+        return male_share_at_birth(likelihood.form.natural, [values[x] for x in DELTAS])[self.children.family_class]
+
+    def totals(self, value: Array | int) -> Array:
+        return np.bincount(self._cell, value * self.children.weight, _SIZE)
+
+    def by_cluster(self, value: Array) -> Array:
+        assert self._likelihood.design is not None
+        return self._likelihood.design.tally(
+            self.children.woman, self._cell, value * self.children.weight, _SIZE
+        ).toarray()
+
+
 class Checks:
     """The comparison of a likelihood's spells with what its parameters expect."""
 
     def __init__(self, likelihood: FamilyLikelihood) -> None:
         self._likelihood, count = likelihood, len(likelihood.histories.spells)
-        self._all = _Spells(likelihood, np.arange(count))
+        self._all, self._sexes = _Spells(likelihood, np.arange(count)), _Sexes(likelihood)
         sample = np.sort(np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False))
         self._sample = _Spells(likelihood, sample)
         self._sample.spells = replace(self._sample.spells, weight=self._sample.spells.weight * count / len(sample))
@@ -102,33 +135,35 @@ class Checks:
 
         def by_cluster(rows: Array | slice, cell: Array, value: Array) -> Array:
             totals = np.bincount(cluster[rows] * _SIZE + cell, value * spells.weight[rows], clusters * _SIZE)
-            return totals.reshape(clusters, _SIZE)
+            return totals.reshape(clusters, _SIZE).astype(float)
 
         closed = spells.length > 0
-        parity = np.bincount(spells.woman, closed)[spells.woman[every.brides]]
+        parity = spells.deliveries[every.brides]
         band = np.maximum(np.searchsorted(_EDGES, spells.length, side="right") - 1, 0)
         observed = by_cluster(every.brides, every.duration, parity)
         for cell in (every.family, every.age):
             observed += by_cluster(every.mothers, cell, closed[every.mothers])
         observed += by_cluster(slice(None), every.interval + band, closed)
-        expected = np.zeros_like(observed)
+        expected = np.zeros(observed.shape)
         for part in every.expected(theta):
             expected += by_cluster(*part)
-        base = np.bincount(every.duration, spells.weight[every.brides], _SIZE)
+        base = np.bincount(every.duration, spells.weight[every.brides], _SIZE).astype(float)
         for cell in (every.family, every.age):
             base += np.bincount(cell, spells.weight[every.mothers], _SIZE)
-        base[_START[FIRST] :] = np.repeat(np.bincount(~spells.first, spells.weight, 2), len(_LENGTHS))
-        totals = expected.sum(axis=0)
-        offset = totals - self._sample.totals(theta)
+        base[_START[FIRST] : _START[BOYS]] = np.repeat(np.bincount(~spells.first, spells.weight, 2), len(_LENGTHS))
+        offset = expected.sum(axis=0) - self._sample.totals(theta)
+        observed += self._sexes.by_cluster(self._sexes.children.male)
+        expected += self._sexes.by_cluster(self._sexes.chances(theta))
+        base += self._sexes.totals(1)
         return Comparison(
             [check for check, labels in _CELLS.items() for _ in labels],
             [label for labels in _CELLS.values() for label in labels],
             observed.sum(axis=0),
-            totals,
+            expected.sum(axis=0),
             base,
-            lambda theta: self._sample.totals(theta) + offset,
+            lambda theta: self._sample.totals(theta) + offset + self._sexes.totals(self._sexes.chances(theta)),
             observed - expected,
             constraints=2,  # the later intervals and both kinds of progression have one total
-            binomial=(PROGRESSION, BY_AGE),
+            binomial=(PROGRESSION, BY_AGE, BOYS),
             shared_base=(FIRST, LATER),
         )

@@ -77,14 +77,13 @@ class Form:
         ]
 
     def parameters(self) -> list[Parameter]:
-        """Those of the main likelihood, in its order: rates, rest, sterility, δ, shares."""
+        """Those of the main likelihood, in its order: rates, rest, sterility, shares."""
         rates = [Parameter(name, 0.7, 0.01, 30, "log", (0.15, 4)) for name in ("pi", "pi_first")]
-        deltas = [Parameter(name, 0.05, 0, 0.99, "logit", (0.002, 0.7)) for name in DELTAS if self.natural]
         shares = [
             Parameter(name, 5 if rule == Rule() else 1, 0, 1, "share", (0, _CONCENTRATION))
             for name, rule in zip(self.shares, self.rules, strict=True)
         ]
-        return [*rates, *self.rest.parameters(), *self.sterility_parameters(), *deltas, *shares]
+        return [*rates, *self.rest.parameters(), *self.sterility_parameters(), *shares]
 
     def beta(self, values: Values, age: Array) -> Array:
         """β at exact ages, along a new last axis."""

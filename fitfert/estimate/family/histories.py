@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 
 from fitfert.core.arrays import Array
+from fitfert.core.composition import composition_class
 from fitfert.core.parameters import FIRST_AGE, GESTATION
 from fitfert.estimate.model import leave_out, weights
+from fitfert.estimate.sexes import is_recent
 from fitfert.forward.intervals import MONTHS
 from fitfert.survey.data import Survey
 
@@ -17,7 +20,35 @@ _RADIX = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Spells:
+class _Records:
+    """Arrays with one entry a record, which belongs to a `woman` and has her `weight`."""
+
+    woman: Array
+    weight: Array
+
+    def __len__(self) -> int:
+        return len(self.woman)
+
+    def __getitem__(self, rows: Array) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Children(_Records):
+    """One entry a birth. `male` and `alive` are NaN where unknown.
+
+    `family_class` is that of the living children before the delivery, or −1 if one of them has no recorded sex.
+    """
+
+    male: Array
+    alive: Array
+    order: Array
+    family_class: Array
+    recent: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Spells(_Records):
     """One entry a spell, in order within each woman. Times are months.
 
     Attributes
@@ -34,25 +65,17 @@ class Spells:
         Whether it starts at a first delivery that she conceived before her union.
     family : array
         A row of `Histories.families`.
-    next_male : array
-        Whether the next delivery is a boy, or NaN if there is none or it is multiple.
+    deliveries : array
+        How many she has in all while observed.
     """
 
-    woman: Array
-    weight: Array
     start: Array
     window: Array
     length: Array
     first: Array
     entry: Array
     family: Array
-    next_male: Array
-
-    def __len__(self) -> int:
-        return len(self.woman)
-
-    def __getitem__(self, rows: Array) -> Spells:
-        return Spells(*(getattr(self, field.name)[rows] for field in fields(self)))
+    deliveries: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +86,13 @@ class Histories:
     ----------
     families : array
         Rows of living sons and daughters before a spell's opening delivery, then after it.
-    births : array
-        The rows of `Survey.births` that they had while observed.
+    children : Children
+        The births that they had while observed.
     """
 
     spells: Spells
     families: Array
-    births: Array
-    weight: Array
+    children: Children
     wives: int
     notes: tuple[str, ...]
 
@@ -78,9 +100,8 @@ class Histories:
 def _select(
     survey: Survey, start: Array, end: Array, cohort: tuple[int, int] | None, unions: str
 ) -> tuple[Array, list[str]]:
-    women, births = survey.women, survey.births
+    women = survey.women
     undated, wed = np.isnan(start), np.asarray(women.get("ever_married", False), bool)
-    unsexed = np.bincount(births["woman"][births["male"].isna()], minlength=len(women)) > 0
     reasons = {"never married": undated & ~wed, "with no marriage date": undated}
     if cohort:
         year = survey._year(women["marriage_cmc"].fillna(1).to_numpy(int))
@@ -88,7 +109,6 @@ def _select(
     if unions == "first" and "union_known" in women:
         reasons["whose first union ended, or may have, at an unknown date"] = ~women["union_known"].to_numpy(bool)
     reasons["not seen for a whole month of marriage"] = start > end
-    reasons["with a child of unknown sex"] = unsexed
     reasons["with a weight of 0"] = women["weight"].to_numpy() <= 0
     kept, left_out = leave_out(reasons)
     notes = [f"Used: {kept.sum():,} wives of {len(women):,} women. {left_out}"]
@@ -99,8 +119,12 @@ def _select(
     return kept, notes
 
 
-def histories(survey: Survey, cohort: tuple[int, int] | None, unions: str) -> Histories:
-    """The spells of a survey's wives. The month of interview is incomplete, and is left out."""
+def histories(survey: Survey, cohort: tuple[int, int] | None, unions: str, by_sex: bool) -> Histories:
+    """The spells of a survey's wives. The month of interview is incomplete, and is left out.
+
+    If the model tells families apart `by_sex`, a wife is censored at the birth of a living child of unknown sex. To
+    leave her out would favour small families. Otherwise such a child is counted with the daughters.
+    """
     women, births = survey.women, survey.births
     origin = women["dob_cmc"].to_numpy(int) + 12 * FIRST_AGE
     start = np.maximum(women["marriage_cmc"].to_numpy(float) - origin, 0)
@@ -113,16 +137,24 @@ def histories(survey: Survey, cohort: tuple[int, int] | None, unions: str) -> Hi
     mother = births["woman"].to_numpy()
     month = np.maximum(births["birth_cmc"].to_numpy() - origin[mother], 0)
     seen = np.flatnonzero(kept[mother] & (month <= end[mother]))
-    mother, month, male = mother[seen], month[seen], births["male"].to_numpy(float)[seen]
-    alive = births["alive"].to_numpy(float)[seen] != 0 if "alive" in births else np.ones(len(seen), bool)
+    mother, month, weight = mother[seen], month[seen], weights(survey, kept)
+    male, alive = births.reindex(columns=["male", "alive"]).to_numpy(float)[seen].T
     eldest = np.diff(mother, prepend=-1) != 0
     opens = np.flatnonzero(eldest | (np.diff(births["delivery"].to_numpy()[seen], prepend=0) != 0))
     closes = np.append(opens[1:], len(seen))[: len(opens)]
-    # Sons and daughters as two digits of one running total, less the total before each woman's first child.
-    running = np.append(0, np.cumsum(alive * np.where(male == 1, _RADIX, 1)))
+    # Children of unknown sex, sons and daughters, as three digits of one running total within each woman.
+    digit = np.select([male == 1, np.isnan(male) & by_sex], [_RADIX, _RADIX**2], 1)
+    running = np.append(0, np.cumsum((alive != 0) * digit))
     earlier = running[np.maximum.accumulate(np.where(eldest, np.arange(len(seen)), 0))[opens]]
-    family = (running[opens] - earlier) * _RADIX**2 + running[closes] - earlier
-    mother, month, male = mother[opens], month[opens], np.where(closes - opens == 1, male[opens], np.nan)
+    (unknown_before, before), (unknown, after) = (np.divmod(running[x] - earlier, _RADIX**2) for x in (opens, closes))
+    family_class = np.where(unknown_before > 0, -1, composition_class(*np.divmod(before, _RADIX)))
+    family_class, order = np.repeat(family_class, closes - opens), births["order"].to_numpy()[seen]
+    children = Children(mother, weight[mother], male, alive, order, family_class, is_recent(survey)[seen])
+    deliveries = np.bincount(mother[opens], minlength=len(women))
+    if censored := int(((unknown > 0) & (unknown_before == 0)).sum()):
+        notes.append(f"{censored:,} wives are observed only until the birth of a child whose sex is not recorded.")
+    known = unknown_before == 0
+    mother, month, family = mother[opens][known], month[opens][known], (before * _RADIX**2 + after)[known]
 
     # Entry is at the first birth even if later ones also preceded the union. To choose the last of them would
     # be to choose by what came after it, which favours long intervals.
@@ -137,19 +169,18 @@ def histories(survey: Survey, cohort: tuple[int, int] | None, unions: str) -> Hi
     woman, begins = woman[order], joined(start[brides], month)
     closed = np.append(woman[1:] == woman[:-1], False)[: len(woman)]
     codes, family = np.unique(joined(0, family), return_inverse=True)
-    weight = weights(survey, kept)
     spells = Spells(
         woman=woman,
         weight=weight[woman],
         start=begins,
-        window=end[woman] - begins,
+        window=np.where(joined(False, unknown[known] > 0), 0, end[woman] - begins),
         length=np.where(closed, np.roll(begins, -1) - begins, 0),
         first=order < len(brides),
         entry=joined(False, entry),
         family=family,
-        next_male=np.where(closed, np.roll(joined(np.nan, male), -1), np.nan),
+        deliveries=deliveries[woman],
     )
     if entry.any():
         notes.append(f"{entry.sum():,} wives conceived before their union, and are observed from their first birth.")
     families = np.column_stack(np.unravel_index(codes, (_RADIX,) * 4))
-    return Histories(spells, families, seen, weight, int(kept.sum()), tuple(notes))
+    return Histories(spells, families, children, int(kept.sum()), tuple(notes))

@@ -20,17 +20,18 @@ from fitfert.core.errors import InputError
 from fitfert.core.parameters import GESTATION
 from fitfert.estimate.estimates import Estimates
 from fitfert.estimate.family.checks import Checks
-from fitfert.estimate.family.children import ChildLikelihood
+from fitfert.estimate.family.children import ChildLikelihood, sex_likelihood
 from fitfert.estimate.family.exposure import Exposure
 from fitfert.estimate.family.form import DELTAS, Form
 from fitfert.estimate.family.histories import histories
 from fitfert.estimate.gof import Comparison
 from fitfert.estimate.likelihood import TINY, Likelihood, fix
 from fitfert.estimate.nuptiality import MarriageLikelihood
+from fitfert.estimate.sexes import omission_warnings
 from fitfert.forward import intervals, sterility
 from fitfert.forward.intervals import MONTHS
 from fitfert.forward.process import AGE_AT_CONCEPTION
-from fitfert.forward.sex_ratio import aborted_share, male_share_at_birth
+from fitfert.forward.sex_ratio import aborted_share
 from fitfert.survey.data import Survey
 
 LEAST_WIVES, LEAST_INTERVALS = 60, 30
@@ -53,9 +54,10 @@ class _Point:
 
 
 class FamilyLikelihood(Likelihood):
-    """Cells: each kind and length of closed interval; each distinct last term; with δ, each class and sex.
+    """Cells: each kind and length of closed interval; each distinct last term.
 
     The kinds of interval are the first, then later ones: one kind, or with δ one for each class of family.
+    δ is given by the sexes of the births, and one below 0 costs no time.
     """
 
     def __init__(
@@ -67,8 +69,13 @@ class FamilyLikelihood(Likelihood):
         unions: str,
     ) -> None:
         self.form, self.design, self.parameters = form, survey._design, fix(form.parameters(), fixed)
-        self.histories = found = histories(survey, cohort, unions)
-        self.sides = (ChildLikelihood(survey, found, fixed), MarriageLikelihood(survey, fixed))
+        by_sex = bool(form.natural) or any(rule.sons or rule.daughters for rule in form.rules)
+        self.histories = found = histories(survey, cohort, unions, by_sex)
+        self.sides = (ChildLikelihood(self.design, found.children, fixed), MarriageLikelihood(survey, fixed))
+        if form.natural:
+            sexes = sex_likelihood(self.design, found.children, form.natural, fixed)
+            self.sides, self.given = (sexes, *self.sides), sexes.estimates
+            self.warnings += tuple(omission_warnings(survey, form.natural))
         spells, (old_sons, old_daughters, sons, daughters) = found.spells, found.families.T
         self.unmet_before = np.column_stack([~rule.met(old_sons, old_daughters) for rule in form.rules]) * 1.0
         self.unmet_after = np.column_stack([~rule.met(sons, daughters) for rule in form.rules]) * 1.0
@@ -108,11 +115,6 @@ class FamilyLikelihood(Likelihood):
         self._exposure, self._opening = Exposure(kind, start, window), np.where(kind == 0, MONTHS, start)
         self._told_apart = np.unique(self._pattern[window >= GESTATION])
         parts.append(tally(rows, cell, len(codes), np.where(opened, 1, -1)))
-
-        if form.natural:
-            single = ~np.isnan(spells.next_male)
-            cell = (family_class + len(CLASSES) * np.nan_to_num(spells.next_male).astype(int))[single]
-            parts.append(tally(single, cell, 2 * len(CLASSES)))
         self.tally = sparse.hstack(parts, format="csr")
 
     def _check(self, closed: int, too_short: int, later: int) -> None:
@@ -122,6 +124,11 @@ class FamilyLikelihood(Likelihood):
         if not closed:
             raise InputError(
                 f"The {wives:,} wives have no births in marriage, so there is nothing to fit. Check the births."
+            )
+        if not (spells.first & self.possible).any() and not self.parameters[self.names.index("pi_first")].fixed:
+            raise InputError(
+                f"None of the {wives:,} wives conceived her first child after her union began, so pi_first cannot be "
+                "estimated. Check the marriage dates, or give it, as in --fix pi_first=0.7."
             )
         if wives < LEAST_WIVES or later < LEAST_INTERVALS:
             self.thin = (
@@ -146,7 +153,7 @@ class FamilyLikelihood(Likelihood):
 
     def _waits(self, values: Mapping[str, float]) -> list[tuple[str, float, float]]:
         """For each kind of interval: the name of its rate, its monthly chance and its aborted share."""
-        deltas = [values[name] for name in (DELTAS[0], *DELTAS)] if self.form.natural else [0, 0]
+        deltas = [max(values[name], 0) for name in (DELTAS[0], *DELTAS)] if self.form.natural else [0, 0]
         rates = ["pi_first"] + ["pi"] * (self.kinds - 1)
         return [
             (
@@ -165,7 +172,7 @@ class FamilyLikelihood(Likelihood):
         )
 
     def _at(self, theta: Array) -> _Point:
-        values = dict(zip(self.names, theta.tolist(), strict=True))
+        values = {**self.given, **dict(zip(self.names, theta.tolist(), strict=True))}
         series, beta = self.series(values), self.form.beta(values, AGE_AT_CONCEPTION)
         sums = self._exposure.sums(self._exposure.running(series, beta))
         shares = theta[-len(self.form.rules) :]
@@ -174,11 +181,7 @@ class FamilyLikelihood(Likelihood):
             (self._after @ shares).take(self._pattern),
         )
         last = np.maximum(before * np.append(beta, 1).take(self._opening) - after * sums, _FLOOR)
-        chances = [series.take(self._closed), last]
-        if self.form.natural:
-            male = male_share_at_birth(self.form.natural, [values[name] for name in DELTAS])
-            chances += [1 - male, male]
-        log_cells = np.log(np.maximum(np.concatenate(chances), TINY))
+        log_cells = np.log(np.maximum(np.concatenate([series.take(self._closed), last]), TINY))
         return _Point(values, series, beta, sums, before, after, last, log_cells)
 
     def log_cells(self, theta: Array) -> Array:
@@ -187,7 +190,7 @@ class FamilyLikelihood(Likelihood):
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         """By the chain rule, from the cells back to f and β, and from those to the parameters."""
         at, form = self._at(theta), self.form
-        closed, last, sexes = np.split(self.counts, np.cumsum([len(self._closed), len(at.last)]))
+        closed, last = np.split(self.counts, [len(self._closed)])
         pull = last / at.last
         by_series, by_beta = self._exposure.slopes(-pull * at.after, at.series, at.beta)
         by_series.ravel()[self._closed] += closed / np.maximum(at.series.take(self._closed), 1e-200)
@@ -196,26 +199,19 @@ class FamilyLikelihood(Likelihood):
         by_share = np.bincount(self._pattern, pull * opening, patterns) @ self._before
         by_share -= np.bincount(self._pattern, pull * at.sums, patterns) @ self._after
 
-        by_rate, by_aborted, by_rest = {"pi": 0.0, "pi_first": 0.0}, np.zeros(len(CLASSES)), np.zeros(MONTHS)
+        by_rate, by_rest = {"pi": 0.0, "pi_first": 0.0}, np.zeros(MONTHS)
         for kind, (rate, chance, aborted) in enumerate(self._waits(at.values)):
-            by_chance, by_abortion = intervals.interval_slopes(at.series[kind], chance, aborted) @ by_series[kind]
+            by_chance = intervals.interval_slope(at.series[kind], chance, aborted) @ by_series[kind]
             by_rate[rate] += by_chance * (1 - chance) / 12
-            by_aborted[max(kind - 1, 0)] += by_abortion
             if kind:  # an interval is a filter of the rest, and a filter's transpose is the same run backwards
                 by_rest += intervals.interval(by_series[kind, ::-1], chance, aborted)[::-1]
         names = [p.name for p in form.sterility_parameters()]
         slopes = sterility.piecewise_slopes if form.sterility == "piecewise" else sterility.gompertz_slopes
         by_sterility = slopes(AGE_AT_CONCEPTION, *(at.values[name] for name in names)) @ (by_beta * at.beta)
-        by_delta = np.zeros(0)
-        if form.natural:
-            delta, (girls, boys) = np.array([at.values[name] for name in DELTAS]), sexes.reshape(2, -1)
-            by_aborted += (girls + boys) / (1 - aborted_share(form.natural, delta))
-            by_delta = by_aborted * (1 - form.natural) - girls / (1 - delta)
         gradient = [
             np.array(list(by_rate.values())),
             form.rest.slopes(at.values) @ by_rest,
             by_sterility,
-            by_delta,
             by_share,
         ]
         return float(self.counts @ at.log_cells), np.concatenate(gradient)
@@ -237,10 +233,12 @@ class FamilyLikelihood(Likelihood):
             rows.append({"term": "beta", "age": age, **(numbers if i else estimates.row("beta_15", "logit"))})
         for rule, name in zip(form.rules, form.shares, strict=True):
             rows.append({"term": "share", "rule": str(rule), **estimates.row(name, "share")})
+        sides = list(self.sides)
         if form.natural:
+            sides.pop(0)
             for family, name in zip(CLASSES, DELTAS, strict=True):
-                rows.append({"term": "delta", "composition": family, **estimates.row(name, "share")})
-        return rows + [row for side in self.sides for row in side.rows(estimates)]
+                rows.append({"term": "delta", "composition": family, **estimates.row(name)})
+        return rows + [row for side in sides for row in side.rows(estimates)]
 
     def curves(self, estimates: Estimates) -> list[dict[str, Any]]:
         ages = np.arange(15, 50)

@@ -17,10 +17,11 @@ from fitfert.estimate.family.likelihood import FamilyLikelihood
 from fitfert.estimate.likelihood import check_names, fix
 from fitfert.estimate.model import Builders, Model, split
 from fitfert.estimate.rest import Rest
+from fitfert.estimate.sexes import delta_parameter
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.survey.data import Survey, check_survey
 
-DEFAULT_RULES = "1C,2C,3C,4C,1S,1S2C,1S1D,2S,2S1D,2S2D,none"
+DEFAULT_RULES = "1C,2C,3C,4C,5C,6C,7C,9C,1S,1S2C,1S3C,1S1D,2S,2S3C,2S1D,2S2D,none"
 _MOST_RULES = 60
 
 
@@ -35,14 +36,15 @@ class FamilyBuilding(Model):
     survey : Survey
     rules : str or list, optional
         The stopping rules among which couples are divided. The default is
-        ``1C,2C,3C,4C,1S,1S2C,1S1D,2S,2S1D,2S2D,none``.
+        ``1C,2C,3C,4C,5C,6C,7C,9C,1S,1S2C,1S3C,1S1D,2S,2S3C,2S1D,2S2D,none``.
     sterility : {"gompertz", "piecewise"}
         How β falls with age: a Gompertz curve, or freely from one five-year age to the next.
     rest : float or mapping, optional
         Months from a delivery until conception is possible, or a mapping from months to shares. By default a
         gamma distribution is fitted.
     feticide : bool, float or mapping
-        True estimates δ for each class of living children. A number or a mapping gives it.
+        True estimates δ for each class of living children, from the sexes of recent births. A number or a mapping
+        gives it.
     natural_ratio : float
         Boys per 100 girls with no selection. It matters only with `feticide`.
     fixed : mapping, optional
@@ -79,7 +81,7 @@ class FamilyBuilding(Model):
         unions: str = "first",
         by: str | None = None,
     ) -> None:
-        check_survey("FamilyBuilding", survey)._require("the family model", "marriage_cmc", "male", childless=True)
+        check_survey("FamilyBuilding", survey)._require("the family model", "marriage_cmc", childless=True)
         self._use(survey, by)
         self._form = Form(
             rule_list(DEFAULT_RULES if rules is None else rules),
@@ -88,6 +90,8 @@ class FamilyBuilding(Model):
             None if feticide is False else natural_share(natural_ratio),
         )
         check_count("The number of rules", len(self._form.rules), 1, _MOST_RULES)
+        if self._form.natural or any(rule.sons or rule.daughters for rule in self._form.rules):
+            survey._require("any choice but size-only rules (--rules 1C,2C,3C,4C,6C,none)", "male")
         self._unions = check_choice("unions", unions, "first", "all")
         self._cohort = None
         if cohort is not None:
@@ -98,6 +102,8 @@ class FamilyBuilding(Model):
         )
         self._fixed = given | self._by_parameter(fixed or {})
         parameters = [*self._form.parameters(), *children.PARAMETERS, *nuptiality.PARAMETERS]
+        if self._form.natural:
+            parameters += map(delta_parameter, DELTAS)
         check_names("fixed", self._fixed, [p.name for p in parameters])
         fix(parameters, self._fixed)
 
@@ -133,12 +139,15 @@ class FamilyBuilding(Model):
         if natural := self._form.natural:
             lines.append(
                 f"δ assumes {100 * natural / (1 - natural):g} boys per 100 girls with no selection. {OMISSION_CAUTION} "
-                "Here δ cannot be negative, so chance alone shows a few missing girls. Feticide has the test of δ = 0."
+                "A negative δ, or a negative number of missing girls, means fewer boys than that, which chance often gives."
             )
         return lines
 
     def _settings(self) -> dict[str, Any]:
-        return self._form.settings() | {"forward_notes": self._caveats()}
+        assert self._survey is not None
+        ends_known = "union_known" in self._survey.women or "marriage_end_cmc" in self._survey.women
+        widowhood = self._unions == "first" and ends_known  # otherwise the fit's sterility already includes it
+        return self._form.settings() | {"forward_notes": self._caveats(), "widowhood": widowhood}
 
     def _notes(self) -> list[str]:
         return [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
 
@@ -18,8 +18,9 @@ from fitfert.estimate.gof import Comparison
 from fitfert.estimate.likelihood import TINY, Likelihood, Parameter, proportion
 from fitfert.estimate.reconception.intervals import Intervals
 from fitfert.estimate.rest import Rest
+from fitfert.estimate.sexes import SexLikelihood
 from fitfert.forward import intervals as monthly
-from fitfert.forward.sex_ratio import aborted_share, male_share_at_birth
+from fitfert.forward.sex_ratio import aborted_share
 from fitfert.survey.data import Survey
 
 FOLLOW_UP = 120
@@ -28,9 +29,9 @@ _MONTHS = FOLLOW_UP + 1
 AFTER = ("boy", "girl")
 _EDGES = (GESTATION, 12, 18, 24, 30, 36, 48, 60, 84, _MONTHS)
 _LEAST_CLOSED, _THIN_PROGRESSION, _THIN_DELTA = 20, 30, 100
-# δ may go below 0. Held at 0 or more, its errors where there is no selection would all be upward, and would
-# carry ρ up with them by more than its interval allows. Far below 0, an interval's chances turn negative.
-_DELTA = Parameter("delta", 0.05, -0.4, 0.99, "logit", (-0.3, 0.7))
+# These intervals take a negative δ as it is. Cut at 0, its errors where there is no selection would all be upward, and
+# would carry ρ up with them by more than its interval allows. Far below 0, an interval's chances turn negative.
+_LEAST_DELTA = -0.4
 # A stratum is the sex of the last child (0 a boy), and the boys and girls so far, each up to three or more. Two
 # would be too few: a third son shows that a couple did not stop at two, and also comes with less follow-up.
 _MOST = 3
@@ -72,7 +73,10 @@ def pooling(found: Intervals) -> tuple[list[str], list[str]]:
 
 
 class IntervalLikelihood(Likelihood):
-    """Cells, for each stratum: closed at each month; open at each month; next a girl; next a boy."""
+    """Cells, for each stratum: closed at each month; open at each month.
+
+    δ is given by the sexes of the next births.
+    """
 
     def __init__(self, survey: Survey, form: Form, pools: tuple[list[str], list[str]] | None = None) -> None:
         found = Intervals.of(survey)
@@ -81,10 +85,13 @@ class IntervalLikelihood(Likelihood):
         self.parameters = [Parameter(f"rho[{sex}]", 0.05, 0.001, 0.99, "logit", (0.01, 0.3)) for sex in AFTER]
         self.parameters += form.rest.parameters()
         self.parameters += [proportion(name, 0.7, (0.02, 0.995)) for name in dict.fromkeys(progressions)]
-        self._delta = None
+        self._delta_names = deltas
         if form.feticide is None:
-            self.parameters += [replace(_DELTA, name=name) for name in dict.fromkeys(deltas)]
-            self._delta = np.array([self.names.index(name) for name in deltas])
+            names, sexed = list(dict.fromkeys(deltas)), ~np.isnan(found.next_male)
+            delta = np.array([names.index(name) for name in deltas])[_stratum(found)]
+            births = (x[sexed] for x in (found.woman, found.weight, found.next_male, delta))
+            sexes = SexLikelihood(self.design, *births, names=names, natural=form.natural, fixed={})  # type: ignore[misc]
+            self.sides, self.given = (sexes,), sexes.estimates
         self._progression = np.array([self.names.index(name) for name in progressions])
 
         short = (found.length > 0) & (found.length < GESTATION + form.rest.shortest)
@@ -95,15 +102,8 @@ class IntervalLikelihood(Likelihood):
         woman, weight, stratum = found.woman[~short], found.weight[~short], _stratum(found)[~short]
         window, length = np.minimum(found.window, FOLLOW_UP)[~short], found.length[~short]
         closed = (length > 0) & (length <= window)
-        sexed = closed & ~np.isnan(found.next_male[~short])
-        width = 2 * _MONTHS + 2
-        cell = np.concatenate(
-            [np.where(closed, length, _MONTHS + window), 2 * _MONTHS + found.next_male[~short][sexed]]
-        )
-        rows = np.concatenate([np.arange(len(woman)), np.flatnonzero(sexed)])
-        self.tally = self.design.tally(
-            woman[rows], width * stratum[rows] + cell.astype(int), weight[rows], width * len(_STRATA)
-        )
+        cell = 2 * _MONTHS * stratum + np.where(closed, length, _MONTHS + window)
+        self.tally = self.design.tally(woman, cell, weight, 2 * _MONTHS * len(_STRATA))
         self._windows = self.design.tally(woman, _MONTHS * stratum + window, weight, _MONTHS * len(_STRATA))
         self._weight = np.bincount(stratum, weight, len(_STRATA))
         fewest = np.bincount(_SEX[stratum[closed]], minlength=2)
@@ -113,55 +113,44 @@ class IntervalLikelihood(Likelihood):
                 f"{_LEAST_CLOSED}. Use a larger sample, or pool small groups with --bayes."
             )
 
-    def _deltas(self, theta: Array) -> Array:
-        """δ in each stratum, along the last axis."""
-        if self._delta is None:
-            return np.broadcast_to(np.array(self.form.feticide)[_CLASS], (*theta.shape[:-1], len(_CLASS)))
-        return theta[..., self._delta]
+    def _aborted(self, values: Any) -> Array:
+        """The share of conceptions aborted in each stratum, along a new last axis."""
+        if self.form.feticide is None:
+            delta = np.stack([values[name] for name in self._delta_names], axis=-1)
+        else:
+            delta = np.array(self.form.feticide)[_CLASS]
+        return aborted_share(self.form.natural, np.maximum(delta, _LEAST_DELTA))
 
-    def _series(self, theta: Array) -> tuple[Array, Array, Array]:
-        """The distinct waits (chance and aborted share), their intervals, and each stratum's δ."""
-        delta, values = self._deltas(theta), dict(zip(self.names, theta.tolist(), strict=True))
-        waits = np.column_stack([theta[_SEX], aborted_share(self.form.natural, delta)])[_FIRST]
+    def _series(self, theta: Array) -> tuple[Array, Array]:
+        """The distinct waits (chance and aborted share) and their intervals. `theta` may go on to the δs."""
+        values = {**self.given, **dict(zip([*self.names, *self.given], theta.tolist(), strict=False))}
+        waits = np.column_stack([theta[_SEX], self._aborted(values)])[_FIRST]
         rest = self.form.rest.distribution(values, months=_MONTHS)
         series = np.array([monthly.interval(rest, rho, aborted, self.form.abortion_months) for rho, aborted in waits])
-        return waits, series, delta
+        return waits, series
 
-    def _chances(self, theta: Array, series: Array, delta: Array) -> Array:
-        closed, male = theta[self._progression, None] * series, male_share_at_birth(self.form.natural, delta)
-        return np.column_stack([np.maximum(closed, TINY), np.maximum(1 - closed.cumsum(axis=1), 1e-13), 1 - male, male])
+    def _chances(self, theta: Array, series: Array) -> Array:
+        closed = theta[self._progression, None] * series
+        return np.column_stack([np.maximum(closed, TINY), np.maximum(1 - closed.cumsum(axis=1), 1e-13)])
 
     def log_cells(self, theta: Array) -> Array:
-        _, series, delta = self._series(theta)
-        return np.log(self._chances(theta, series[_WAIT], delta)).ravel()
+        return np.log(self._chances(theta, self._series(theta)[1][_WAIT])).ravel()
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
-        waits, series, delta = self._series(theta)
-        chances, form = self._chances(theta, series[_WAIT], delta), self.form
+        waits, series = self._series(theta)
+        chances, form = self._chances(theta, series[_WAIT]), self.form
         counts = self.counts.reshape(chances.shape)
         pull = counts / np.maximum(chances, 1e-200)
-        by_closed = pull[:, :_MONTHS] - pull[:, -3 : _MONTHS - 1 : -1].cumsum(axis=1)[:, ::-1]
+        by_closed = pull[:, :_MONTHS] - pull[:, : _MONTHS - 1 : -1].cumsum(axis=1)[:, ::-1]
         gradient = np.bincount(self._progression, (by_closed * series[_WAIT]).sum(axis=1), len(theta))
-        by_series = np.zeros_like(series)
+        by_series, by_rest = np.zeros_like(series), np.zeros(_MONTHS)
         np.add.at(by_series, _WAIT, by_closed * theta[self._progression, None])
-        by_rest, by_aborted = (
-            np.zeros(_MONTHS),
-            counts[:, -2:].sum(axis=1) / (1 - aborted_share(form.natural, delta)),
-        )
         for i, (rho, aborted) in enumerate(waits):
-            stratum = _FIRST[i]
-            by_chance, by_abortion = (
-                monthly.interval_slopes(series[i], rho, aborted, form.abortion_months) @ by_series[i]
-            )
-            gradient[_SEX[stratum]] += by_chance
-            by_aborted[stratum] += by_abortion
+            slope = monthly.interval_slope(series[i], rho, aborted, form.abortion_months)
+            gradient[_SEX[_FIRST[i]]] += slope @ by_series[i]
             by_rest += monthly.interval(by_series[i, ::-1], rho, aborted, form.abortion_months)[::-1]
         by_shape = form.rest.slopes(dict(zip(self.names, theta.tolist(), strict=True)), _MONTHS) @ by_rest
         gradient[2 : 2 + len(by_shape)] = by_shape
-        if self._delta is not None:
-            gradient += np.bincount(
-                self._delta, by_aborted * (1 - form.natural) - counts[:, -2] / (1 - delta), len(theta)
-            )
         return float((counts * np.log(chances)).sum()), gradient
 
     def compare(self, theta: Array) -> Comparison:
@@ -170,11 +159,11 @@ class IntervalLikelihood(Likelihood):
         cell = np.einsum("sx,mb->smxb", np.eye(2)[_SEX], band).reshape(len(_STRATA), _MONTHS, -1)
 
         def by_window(theta: Array) -> Array:
-            _, series, _ = self._series(theta)
+            _, series = self._series(theta)
             closed = theta[self._progression, None] * series[_WAIT]
             return np.asarray((closed[..., None] * cell).cumsum(axis=1).reshape(-1, 2 * bands))
 
-        observed = self.tally @ np.pad(cell, ((0, 0), (0, _MONTHS + 2), (0, 0))).reshape(-1, 2 * bands)
+        observed = self.tally @ np.pad(cell, ((0, 0), (0, _MONTHS), (0, 0))).reshape(-1, 2 * bands)
         windows, checks = self._windows.sum(axis=0), tuple(f"months after a {sex}" for sex in AFTER)
         return Comparison(
             [check for check in checks for _ in range(bands)],
@@ -209,13 +198,13 @@ class IntervalLikelihood(Likelihood):
             for i, sex in enumerate(AFTER)
         ]
         rest = form.rest.distribution(estimates, len(theta)) @ np.arange(monthly.MONTHS)
-        wait = monthly.mean_wait(theta[:, _SEX], aborted_share(form.natural, self._deltas(theta)), form.abortion_months)
+        wait = monthly.mean_wait(theta[:, _SEX], self._aborted(estimates), form.abortion_months)
         for i, sex in enumerate(AFTER):
             weight = going_on * self._mix(i) + 1e-300
             mean = rest + GESTATION + (wait * weight).sum(axis=1) / weight.sum(axis=1)
             rows.append({"term": "expected_interval", "after": sex, **estimates.derived(mean, "log")})
         rows += form.rest.rows(estimates)
-        for name in self.names:
+        for name in estimates.names:
             term, _, key = name.rstrip("]").partition("[")
             if term == "progression":
                 keys: Mapping[str, str] = dict(zip(("after", "composition"), key.split(", "), strict=True))
@@ -231,7 +220,7 @@ class IntervalLikelihood(Likelihood):
         counts, points = self.counts.reshape(len(_STRATA), -1), []
         for i, sex in enumerate(AFTER):
             bands = estimates.spread.summarise((self._mix(i) @ closed).cumsum(axis=1), "logit")
-            births, censored = np.split(counts[i == _SEX, :-2].sum(axis=0), 2)
+            births, censored = np.split(counts[i == _SEX].sum(axis=0), 2)
             at_risk = np.maximum((births + censored)[::-1].cumsum()[::-1], 1e-300)
             observed = 1 - np.cumprod(1 - births / at_risk)
             points += [

@@ -35,7 +35,7 @@ class Reconception(Model):
         A survey, or for the paper's method a table with the columns `sequence`, `mean_interval` and `delta`.
     feticide : float or mapping, optional
         δ, overall or by the children born so far, as in ``{"F": 0.15, "FF": 0.4}``. By default it is estimated
-        jointly, from the sex of the next birth.
+        from the sexes of the next births, and its error is carried into ρ.
     natural_ratio : float
         Boys per 100 girls with no selection.
     rest : float or mapping, optional
@@ -101,7 +101,7 @@ class Reconception(Model):
         return ["rho is the monthly chance of conceiving, and rho_ratio is that after a girl over that after a boy."]
 
     def _likelihood_notes(self) -> list[str]:
-        how = "estimated jointly" if self._feticide is None else "as given, with no error"
+        how = "estimated from the sexes alone" if self._feticide is None else "as given, with no error"
         return [
             "progression is the share who ever have another birth, and expected_interval their mean interval in "
             f"months. Intervals are censored at {FOLLOW_UP} months. A p-value is the two-sided test of a ratio of 1.",

@@ -1,5 +1,6 @@
 """The likelihood against a woman-by-woman transcription of its formula, and its gradient against differences."""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -19,9 +20,21 @@ def likelihood_of(survey, **options):
 def by_hand(survey, x, rules):
     months = np.arange(480)
 
-    def interval(rate, rest):
+    def interval(rate, rest, children):
+        """Each abortion adds five months and a new wait."""
+        living = children[children["alive"] != 0]
+        family = ["0M", "1+M"][int(living["male"].sum() > 0)] + ["0F", "1F", "2+F"][min((living["male"] == 0).sum(), 2)]
+        return waits(rate, tuple(rest), max(x.get(f"delta[{family}]", 0), 0) * 100 / 206)
+
+    @cache
+    def waits(rate, rest, aborted):
         chance = 1 - np.exp(-rate / 12)
-        return np.append([0] * 9, np.convolve(rest, chance * (1 - chance) ** months))
+        wait, total = chance * (1 - chance) ** months, np.zeros(480)
+        so_far = np.convolve(rest, wait)[:480]
+        for _ in range(40):
+            total += (1 - aborted) * so_far
+            so_far = aborted * np.convolve(np.append([0] * 5, so_far), wait)[:480]
+        return np.append([0] * 9, total)
 
     def beta(month):
         years, slope = np.maximum((month - 9) / 12 - 15, 0), x["sterility_slope"]
@@ -34,7 +47,7 @@ def by_hand(survey, x, rules):
         )
 
     rest = np.diff(stats.gamma.cdf(np.arange(481), x["rest_shape"], scale=x["rest_mean"] / x["rest_shape"]))
-    first, later, terms, weights = interval(x["pi_first"], [1]), interval(x["pi"], rest), [], []
+    first, terms, weights = interval(x["pi_first"], [1], survey.births[:0]), [], []
     for i, woman in survey.women.iterrows():
         dob, end = int(woman["dob_cmc"]), int(min(woman["interview_cmc"] - 1, woman["dob_cmc"] + 599))
         if not woman["marriage_cmc"] <= end or not woman.get("union_known", True):
@@ -45,8 +58,9 @@ def by_hand(survey, x, rules):
         seen = np.arange(end - (dates[-1] if dates else start) + 1)
         if dates:
             age, before = dates[-1] - dob, unmet(children[children["delivery"] < len(dates)])
-            chance = before * beta(age) - unmet(children) * later[seen] @ beta(age + seen)
-            chance *= np.prod([later[b - a] for a, b in pairwise(dates) if b - a >= 9])
+            later = [interval(x["pi"], rest, children[children["delivery"] <= k + 1]) for k in range(len(dates))]
+            chance = before * beta(age) - unmet(children) * later[-1][seen] @ beta(age + seen)
+            chance *= np.prod([f[b - a] for f, (a, b) in zip(later, pairwise(dates), strict=False) if b - a >= 9])
             chance *= first[dates[0] - start] if dates[0] - start >= 9 else 1 / beta(dates[0] - dob)
         else:
             chance = 1 - first[seen] @ beta(start - dob + seen)
@@ -55,13 +69,16 @@ def by_hand(survey, x, rules):
     return np.dot(terms, weights) / np.mean(weights)
 
 
-def test_the_cells_add_up_to_each_womans_likelihood(dhs):
+@pytest.mark.parametrize("feticide", [False, True, {"first": 0.05, "F": 0.2, "FF": 0.5, "MFF": 0.1}])
+def test_the_cells_add_up_to_each_womans_likelihood(dhs, feticide):
     """These histories have twins, deaths, premarital births and child brides."""
     survey = dhs.subset(np.arange(len(dhs)) % 12 == 0)
-    likelihood, theta = likelihood_of(survey)
+    likelihood, theta = likelihood_of(survey, feticide=feticide)
     shares = np.array([name.startswith("share") for name in likelihood.names])
     theta[shares] /= theta[shares].sum()
-    expected = by_hand(survey, dict(zip(likelihood.names, theta, strict=True)), likelihood.form.rules)
+    expected = by_hand(
+        survey, {**likelihood.given, **dict(zip(likelihood.names, theta, strict=True))}, likelihood.form.rules
+    )
     assert likelihood.value(theta) == pytest.approx(expected, rel=1e-10)
 
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 import fitfert as ff
 from benchmarks import coverage_family
@@ -30,9 +31,9 @@ def headline(fit):
 
 
 def test_real_surveys_give_the_values_of_an_independent_trial(colombia, dhs):
-    within = [0.015, 0.015, 0.15, 0.03]
-    assert (abs(headline(ff.FamilyBuilding(colombia).fit()) - [0.65, 0.83, 2.9, 0.83]) < within).all()
-    assert (abs(headline(ff.FamilyBuilding(dhs, unions="all").fit()) - [0.49, 0.89, 9.1, 0.86]) < within).all()
+    trial, within = "1C,2C,3C,4C,1S,1S2C,1S1D,2S,2S1D,2S2D,none", [0.015, 0.015, 0.15, 0.03]
+    assert (abs(headline(ff.FamilyBuilding(colombia, trial).fit()) - [0.65, 0.83, 2.9, 0.83]) < within).all()
+    assert (abs(headline(ff.FamilyBuilding(dhs, trial, unions="all").fit()) - [0.49, 0.89, 9.1, 0.86]) < within).all()
 
 
 def test_a_contracepting_population_is_said_to_fit_poorly(nsfg):
@@ -89,6 +90,104 @@ def test_a_share_at_zero_has_a_one_sided_limit(colombia):
     assert "share[2S1D] = 0" in fit.warnings[0]
 
 
+def test_the_default_rules_read_stopping_at_high_parities(dhs):
+    fit = ff.FamilyBuilding(dhs, unions="all").fit()
+    assert {"1S3C", "2S3C", "5C", "6C", "7C", "9C"} < set(fit.tidy()["rule"])
+    assert fit.row("share", rule="none").estimate < 0.6  # it is 0.86 if the rules end at four children
+
+
+def test_two_ties_give_the_range_of_every_equivalent_solution():
+    truth = replace(TRUTH, rules="1S=0.2,1D=0.2,2S=0.2,1S1D=0.2,none=0.2")
+    fit = ff.FamilyBuilding(ff.synthetic_survey(30_000, truth=truth), "1S,1D,1C,1S1D,2S,1S2C,2S1D,2C,3C,none").fit()
+    shares = fit.tidy().query("term == 'share'").set_index("rule")["estimate"]
+    ties = pd.DataFrame([{"1S": 1, "1D": 1, "1C": -1, "1S1D": -1}, {"2S": 1, "1S1D": 1, "1S2C": -1, "2S1D": -1}])
+    ties = ties.reindex(columns=shares.index).fillna(0).to_numpy()
+    alone = ff.project(fit, list(shares.index))
+    effects = np.array([alone.row("preference_effect", rule=rule).estimate for rule in shares.index])
+    ends = [optimize.linprog(sign * ties @ effects, -ties.T, shares, bounds=(None, None)).x for sign in (1, -1)]
+    least, most = (shares.to_numpy() + np.array(ends) @ ties) @ effects
+    row = ff.project(fit).row("preference_effect")
+    assert most - least > 0.3
+    assert least - 0.08 < row.lower < least
+    assert most < row.upper < most + 0.08
+
+
+def test_the_covariance_agrees_with_the_table_or_is_blank(large):
+    covariance = large.covariance()
+    assert covariance.loc["share[2S]"].isna().all()
+    assert covariance.loc["share[2C]", "share[2C]"] ** 0.5 == pytest.approx(large.row("share", rule="2C").se, rel=0.01)
+
+
+def test_colombia_has_no_missing_girls(colombia):
+    """Its last ten years have 107.6 boys per 100 girls, and all its births 106.2."""
+    found = ff.project(ff.FamilyBuilding(colombia, feticide=True).fit())
+    assert found.row("srb").estimate == pytest.approx(107.6, abs=0.5)
+    assert found.row("srb").lower < 106 < found.row("srb").upper
+    assert found.row("missing_per_1000_births").lower < 0 < found.row("missing_per_1000_births").upper
+
+
+def test_delta_is_that_of_the_sexes_of_recent_births_and_may_be_negative(colombia):
+    births, women = colombia.births, colombia.women.iloc[colombia.births["woman"]].reset_index()
+    living = (births["alive"] != 0).groupby([births["woman"], births["delivery"]]).sum()
+    none_before = (living.groupby("woman").cumsum() - living).eq(0)[
+        pd.MultiIndex.from_frame(births[["woman", "delivery"]])
+    ]
+    ago = women["interview_cmc"] - births["birth_cmc"]
+    share = births["male"][
+        none_before.to_numpy() & ago.between(1, 120) & (women["marriage_cmc"] < women["interview_cmc"])
+    ].mean()
+    row = ff.FamilyBuilding(colombia, feticide=True).fit().row("delta", composition="0M0F")
+    assert row.estimate == pytest.approx(1 - 1.06 * (1 - share) / share, abs=0.003)
+    assert row.estimate < -0.05
+
+
+def test_the_error_of_delta_reaches_pi():
+    survey = ff.synthetic_survey(truth=replace(TRUTH, feticide=0.3, feticide_state_sd=0, clustering=0))
+    fit = ff.FamilyBuilding(survey, "2C,1S2C,2S,none", feticide=True).fit()
+    delta = fit.tidy().query("term == 'delta'").set_index("composition")
+    moved = delta["estimate"] + 0.02 * (delta.index == "0M0F")
+    refit = ff.FamilyBuilding(survey, "2C,1S2C,2S,none", feticide=moved.to_dict()).fit()
+    slope = (refit.row("pi_first").estimate - fit.row("pi_first").estimate) / 0.02
+    expected = np.hypot(refit.row("pi_first").se, slope * delta.loc["0M0F", "se"])
+    assert fit.row("pi_first").se == pytest.approx(expected, rel=0.1)
+    assert fit.row("pi_first").se > 1.1 * refit.row("pi_first").se
+
+
+def test_a_wrong_delta_fails_the_check_of_the_sex_ratio(synthetic):
+    cells = ff.FamilyBuilding(synthetic, "2C,2S,none", feticide=0.4).fit().gof().tidy()
+    assert cells[cells["check"].str.startswith("sex ratio")]["z"].min() < -6
+
+
+def test_too_few_girls_among_old_first_births_are_called_omission(dhs, colombia):
+    found = [ff.FamilyBuilding(x, "2C,none", feticide=True).fit().warnings for x in (dhs, colombia)]
+    assert [any("likely omission" in line for line in lines) for lines in found] == [True, False]
+
+
+def test_a_child_of_unknown_sex_does_not_remove_its_mother(colombia):
+    blank = np.random.default_rng(0).random(len(colombia.births)) < 0.05
+    blanked = replace(colombia, births=colombia.births.assign(male=colombia.births["male"].mask(blank)))
+    intact, found = (ff.project(ff.FamilyBuilding(x).fit()).row("tfr").estimate for x in (colombia, blanked))
+    assert found == pytest.approx(intact, rel=0.02)
+
+
+def test_size_only_rules_need_no_sexes(synthetic):
+    unsexed = replace(synthetic, births=synthetic.births.drop(columns="male"))
+    intact, found = (ff.FamilyBuilding(x, "2C,3C,4C,none").fit() for x in (synthetic, unsexed))
+    assert headline(found) == pytest.approx(headline(intact))
+    assert ff.project(found).row("tfr").estimate == pytest.approx(ff.project(intact).row("tfr").estimate, abs=0.002)
+    with pytest.raises(ff.InputError, match="size-only rules"):
+        ff.FamilyBuilding(unsexed)
+
+
+def test_wives_who_all_conceived_before_their_union_need_pi_first_given(synthetic):
+    first = synthetic.births.groupby("woman")["birth_cmc"].first()
+    survey = replace(synthetic, women=synthetic.women.assign(marriage_cmc=first - 3.0))
+    with pytest.raises(ff.InputError, match="pi_first cannot be estimated"):
+        ff.FamilyBuilding(survey).fit()
+    found, intact = ff.FamilyBuilding(survey, fixed={"pi_first": 0.65}).fit(), ff.FamilyBuilding(synthetic).fit()
+    assert found.row("pi").estimate == pytest.approx(intact.row("pi").estimate, rel=0.02)
+
+
 def test_intervals_cover_on_clustered_replicates(completed):
     found = pd.DataFrame([coverage_family.one(seed, completed, women=3000) for seed in range(30)])
     assert found["converged"].all()
@@ -102,7 +201,7 @@ def test_clusters_widen_the_intervals():
     assert errors[0] > 1.3 * errors[1]
 
 
-def test_delta_is_fitted_jointly_and_projects_the_sex_ratio():
+def test_delta_is_recovered_and_projects_the_sex_ratio():
     truth = replace(TRUTH, feticide={"F": 0.2, "FF": 0.5}, feticide_state_sd=0)
     fit = ff.FamilyBuilding(ff.synthetic_survey(40_000, truth=truth), feticide=True).fit()
     for family, delta in (("0M1F", 0.2), ("0M2+F", 0.5)):
