@@ -57,7 +57,7 @@ def _design_effects(strata: Strata) -> Array:
 
     The group's allows for clusters in which δ is high in every stratum at once.
     """
-    effect, whole = strata.weight / strata.size, [i for i, name in enumerate(strata.labels) if name == "all"]
+    effect, whole = strata.weight / strata.size, [key == {"term": "delta", "earlier": "all"} for key in strata.keys]
     return np.asarray(np.maximum(np.maximum(effect, effect[whole].max(initial=0)), strata.weight / strata.births))
 
 
@@ -247,7 +247,7 @@ class FeticidePlan:
             binomial=("boys",),
         )
         test = gof.predictive_result(cells, parts.weight * share, rng.binomial(size, share) / size * parts.weight)
-        return GroupFit(rows + sensitivity, estimates, test, strata.notes)
+        return GroupFit(rows + sensitivity, estimates, test, strata.notes, strata.warnings)
 
     def prior(self, rng: np.random.Generator) -> dict[str | None, list[dict[str, Any]]]:
         options, shape = self._options, (self._options.draws, len(self._labels))

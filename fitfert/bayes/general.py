@@ -62,8 +62,11 @@ class GeneralPlan:
         self._options, self._by = options, model._by
         work = partial(_peak, uncertain_rest=options.uncertain_rest, approximate=options.approximate)
         self._peaks, self.failures = model._each_group(work, model._builders(alike=options.pool))
-        self._pooled = options.pool and len(self._peaks) > 1
-        batches = {None: list(self._peaks)} if self._pooled else {group: [group] for group in self._peaks}
+        parts = [group for group in self._peaks if group not in model._total_groups]
+        self._pooled = options.pool and len(parts) > 1
+        batches = {group: [group] for group in self._peaks if not (self._pooled and group in parts)}
+        if self._pooled:
+            batches[None] = parts
         self._batches = {
             name: (groups, self._space([self._peaks[g] for g in groups])) for name, groups in batches.items()
         }
@@ -79,7 +82,7 @@ class GeneralPlan:
         rough, se = np.mean([x.theta for x in peaks], axis=0), np.median([x.se for x in peaks], axis=0)
         # Groups share what they know, so a tie that any one of them breaks is no tie in their common prior.
         tied = np.all([is_tied(x.ties) for x in peaks], axis=0)
-        return Space(parameters, self._options.priors, rough, se, tied, self._pooled)
+        return Space(parameters, self._options.priors, rough, se, tied, len(peaks) > 1)
 
     def models(self) -> dict[str | None, Any]:
         return {name: self._model(groups, space) for name, (groups, space) in self._batches.items()}
@@ -92,7 +95,7 @@ class GeneralPlan:
             "parameter": peaks[0].likelihood.names,
         }
         with pm.Model(coords=coords) as model:
-            if self._pooled:
+            if space.pooled:
                 eta = pooled_coordinates(peaks, space, options.between_groups, options.approximate)
             else:
                 near = laplace(peaks[0], space, space.log_prior, space.coordinates(peaks[0].theta), options.approximate)
@@ -137,6 +140,7 @@ class GeneralPlan:
         pointwise = (
             (np.hstack([x for x, _ in cells]), np.hstack([x for _, x in cells])) if len(cells) == len(found) else None
         )
+        found = {group: found[group] for group in self._peaks}
         return Findings(found, np.concatenate(monitored, axis=-1), shared, pointwise)
 
     def _estimates(self, peak: Peak, theta: Array, rng: np.random.Generator) -> Estimates:

@@ -44,12 +44,12 @@ class Fit(Result):
     def covariance(self, group: str | None = None) -> pd.DataFrame:
         """The covariance matrix of the parameters. With `by`, name the group.
 
-        A `Feticide` fit's strata overlap, and it has only their variances.
+        A `Feticide` fit's strata overlap, and it has only their variances. The entries of a tied share are blank.
         """
         estimates = choose_group(self._estimates, group)
         if estimates.draws is not None:
             return pd.DataFrame(estimates.draws, columns=estimates.names).cov()
-        matrix = pd.DataFrame(estimates.solutions[0][1], index=estimates.names, columns=estimates.names)
+        matrix = pd.DataFrame(estimates.covariance(), index=estimates.names, columns=estimates.names)
         return matrix.where(np.eye(len(matrix), dtype=bool)) if self.kind == "feticide" else matrix
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -84,6 +84,8 @@ class Model(ABC):
     _survey: Survey | None = None
     _source: str
     _by: str | None = None
+    _total_groups: Sequence[str] = ()
+    """The groups of a published table that add up other groups."""
 
     @abstractmethod
     def _builders(self, alike: bool = False) -> Builders:
@@ -198,12 +200,15 @@ class Model(ABC):
         def keyed(part: str) -> list[dict[str, Any]]:
             return [({by: g} if by else {}) | row for g, fit in groups.items() for row in getattr(fit, part)]
 
-        tests = {group: fit.test for group, fit in groups.items() if fit.test}
+        tests = {group: fit.test for group, fit in groups.items() if fit.test and group not in self._total_groups}
         notes = [
             *self._notes(),
             *notes,
             *grouped_notes(self._by, {group: fit.notes for group, fit in groups.items()}),
         ]
+        if self._total_groups:
+            totals = ", ".join(self._total_groups)
+            notes.append(f"Totals of other groups, left out of pooling and of the test of fit: {totals}.")
         if self._survey is not None:
             notes += self._survey.notes
             if self._by and (unplaced := int(np.sum(self._survey.groups[self._survey._group_name(self._by)].isna()))):

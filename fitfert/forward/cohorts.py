@@ -13,7 +13,7 @@ from fitfert.core.composition import natural_share
 from fitfert.core.errors import InputError
 from fitfert.core.life_course import LifeCourse
 from fitfert.core.rules import RuleLike
-from fitfert.core.spread import STEP, Spread
+from fitfert.core.spread import STEP
 from fitfert.forward.births import Schedule, cohort_schedules
 from fitfert.forward.process import Couples, Process, processes
 from fitfert.forward.simulation import Model, MonteCarlo
@@ -102,10 +102,10 @@ def with_estimated_shares(process: Process, shares: Array, errors: Array, df: fl
         noise = np.random.default_rng(0).standard_normal((len(process), len(errors)))
         return process, shares + (noise - noise.mean(axis=0)) @ errors
     blocks = np.arange(len(process)).reshape(spread.solutions, -1)
-    rows = np.hstack([blocks, blocks[:, :1].repeat(len(errors), axis=1)]).ravel()
+    rows = np.hstack([blocks, blocks[:, spread.base, None].repeat(len(errors), axis=1)]).ravel()
     steps = np.vstack([np.zeros((blocks.shape[1], len(shares))), STEP * errors])
     values = {field.name: getattr(process, field.name) for field in fields(process)}
     longer = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
     fitted = process.fitted and replace(process.fitted, shares=process.fitted.shares[rows])
-    joined = Spread("delta", min(df, spread.df), spread.solutions)
+    joined = replace(spread, kind="delta", df=min(df, spread.df))
     return replace(process, **longer, fitted=fitted, spread=joined), np.tile(shares + steps, (len(blocks), 1))

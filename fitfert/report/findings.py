@@ -9,6 +9,7 @@ from typing import Any
 from fitfert.core.result import Result
 from fitfert.core.text import cell
 from fitfert.estimate.posterior import Posterior
+from fitfert.estimate.sexes import RECENT_YEARS
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.report.analysis import WINDOW, Analysis, Part
 from fitfert.report.doubts import by_headline, doubts_of, failed_groups, groups_of
@@ -102,22 +103,23 @@ def _family(result: Result) -> Iterator[str]:
 
 
 def _feticide(result: Result) -> Iterator[str]:
-    if (row := find(result, "delta", earlier="all")) is None:
+    term, births = "delta_recent", f"the last {RECENT_YEARS} years' births"
+    if find(result, term, earlier="all") is None:
+        term, births = "delta", "all births"
+    if (row := find(result, term, earlier="all")) is None:
         return
-    size = f"δ, the share of girls missing at birth, is {phrase(row, form='.1%')}"
+    size = f"δ, the share of girls missing at birth, is {phrase(row, form='.1%')} among {births}"
     if row["lower"] > 0:
         yield f"Fewer girls were reported than the natural sex ratio gives: {size}."
     elif row["upper"] < 0:
         yield (f"More girls were reported than the natural sex ratio gives, so there is no deficit overall: {size}.")
     else:
-        yield (
-            f"Over all births there is no clear evidence of a deficit of girls: {size}, and the interval includes 0."
-        )
+        yield (f"Overall there is no clear evidence of a deficit of girls: {size}, and the interval includes 0.")
     for earlier, words in (("F", "After a first-born girl"), ("FF", "After two girls")):
-        if (after := find(result, "delta", earlier=earlier)) is not None:
+        if (after := find(result, term, earlier=earlier)) is not None:
             verdict = "a deficit" if after["lower"] > 0 else "no clear deficit"
             yield f"{words} there is {verdict}: δ is {phrase(after, form='.1%')}."
-    if (first := find(result, "delta", earlier="first")) is not None and first["lower"] > 0:
+    if (first := find(result, term, earlier="first")) is not None and first["lower"] > 0:
         yield (
             f"First births show a deficit, of {phrase(first, form='.1%')}. No earlier daughter can "
             "explain that, so check whether girls went unreported before reading any of this as selection."
@@ -126,7 +128,7 @@ def _feticide(result: Result) -> Iterator[str]:
     if low is not None and high is not None:
         turns = (low["lower"] > 0) != (high["lower"] > 0)
         yield (
-            f"Overall δ would be {phrase(low, form='.1%')} with a natural ratio of 104, and "
+            f"Over all births, δ would be {phrase(low, form='.1%')} with a natural ratio of 104, and "
             f"{phrase(high, form='.1%')} with 107."
         )
         if turns:

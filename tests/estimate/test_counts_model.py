@@ -161,3 +161,11 @@ def test_an_error_at_a_boundary_comes_from_steps_inside_it():
     expected = np.sqrt(slopes @ fit.covariance().iloc[:3, :3] @ slopes)
     assert fit.row("mean_births").se == pytest.approx(expected, rel=1e-3)
     assert expected == pytest.approx(0.051, abs=0.001)
+
+
+def test_a_group_that_adds_up_the_others_stays_out_of_the_overall_test():
+    north, south = np.array([23, 57, 161, 148, 32, 3]), np.array([30, 80, 150, 120, 25, 2])
+    groups = {"North": north, "South": south, "Country": north + south}
+    table = pd.concat(pd.DataFrame({"place": g, "births": range(6), "women": x}) for g, x in groups.items())
+    with_total, without = (ff.SinghYadava(x, 7, 1.5, by="place").fit().gof() for x in (table, table[:12]))
+    assert (with_total.chi2, with_total.df) == (without.chi2, without.df)

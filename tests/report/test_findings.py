@@ -27,7 +27,7 @@ def finding(name, whole, groups=None):
     ("numbers", "said"),
     [
         ((0.05, 0.01, 0.09), "Fewer girls were reported"),
-        ((0.05, -0.001, 0.1), "Over all births there is no clear evidence"),
+        ((0.05, -0.001, 0.1), "Overall there is no clear evidence"),
         ((-0.05, -0.09, -0.01), "More girls were reported"),
     ],
 )

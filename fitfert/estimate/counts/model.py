@@ -121,6 +121,7 @@ class SinghYadava(Model):
         if not isinstance(source, Survey):
             self._source, self._by = source.name, by
             tables = {group: tabulate.from_table(rows) for group, rows in split_table(source, by).items()}
+            self._total_groups = tabulate.total_groups(tables)
             self._counters = {group: partial(replace, counts) for group, counts in tables.items()}
             return
         source._require("births in a window", "marriage_cmc", childless=True)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +14,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
 from fitfert.estimate.model import weights
 from fitfert.estimate.published import checked
-from fitfert.estimate.totals import is_summary, sums_of_the_rest
+from fitfert.estimate.totals import is_summary, sums_of_the_rest, total_rows
 from fitfert.survey.data import Survey
 from fitfert.survey.design import Design
 from fitfert.survey.tables import Table
@@ -80,6 +82,14 @@ def from_table(table: Table) -> Counts:
     if absent := sorted(set(range(max(cells))) - set(cells)):
         notes += (f"There is no row for {', '.join(map(str, absent))} births, which is taken as 0 women.",)
     return Counts.simple(np.array([cells.get(births, 0) for births in range(max(cells) + 1)]), bool(opens), notes)
+
+
+def total_groups(tables: Mapping[str | None, Counts]) -> list[str]:
+    """The groups whose counts add up those of other groups."""
+    width = max(table.tally.shape[1] for table in tables.values())
+    counts = np.array([np.pad(x.tally.toarray()[0], (0, width - x.tally.shape[1])) for x in tables.values()])
+    labels = [str(group) for group in tables]
+    return list(compress(labels, total_rows(counts, [[label] for label in labels])))
 
 
 def from_survey(survey: Survey, months: int, ages: tuple[int, int], married_before: float, most: float) -> Counts:

@@ -31,7 +31,7 @@ class ChildLikelihood(Likelihood):
         parts = [(0 * dead, known * (1 - male)), (1 + 0 * dead, known * male), (2 + dead, 1 - male), (4 + dead, male)]
         self.design = design
         self.tally = sum(design.tally(children.woman, cell, share * children.weight, 6) for cell, share in parts)
-        assumed = {}
+        assumed: dict[str, float] = {}
         if np.isnan(children.alive).all():
             self.notes += ("The file does not record survival, so every child is taken as alive.",)
         elif unknown := int(np.isnan(children.alive).sum()):

@@ -139,7 +139,7 @@ class FamilyBuilding(Model):
         if natural := self._form.natural:
             lines.append(
                 f"δ assumes {100 * natural / (1 - natural):g} boys per 100 girls with no selection. {OMISSION_CAUTION} "
-                "A negative δ, or a negative number of missing girls, means fewer boys than that, which chance often gives."
+                "A negative δ, or negative missing girls, means fewer boys than that, which chance often gives."
             )
         return lines
 

@@ -151,4 +151,6 @@ def fit_strata(strata: Strata, ratio: float, method: str, bootstrap: int, seed: 
     ]
     line = f"On a boundary, with births of one sex only: {'; '.join(edge)}."
     warnings = [Doubt(line, "boundary", headline="Some estimates are on a boundary")] * bool(edge)
-    return GroupFit(rows + extra, estimates, _test(strata, natural, bootstrap, seed), tuple(notes), tuple(warnings))
+    return GroupFit(
+        rows + extra, estimates, _test(strata, natural, bootstrap, seed), tuple(notes), (*strata.warnings, *warnings)
+    )

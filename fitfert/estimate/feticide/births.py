@@ -15,6 +15,7 @@ from fitfert.estimate.covariance import FEW_CLUSTERS
 from fitfert.estimate.earlier import Earlier
 from fitfert.estimate.feticide.strata import Strata
 from fitfert.estimate.model import leave_out, weights
+from fitfert.estimate.sexes import is_recent, omission_warnings
 from fitfert.survey.data import Survey
 
 _LONGEST, _LAST_ORDER = 4, 6
@@ -22,6 +23,7 @@ _LONGEST, _LAST_ORDER = 4, 6
 _HISTORIES = ["".join(sexes) for n in range(_LONGEST + 1) for sexes in product("FM", repeat=n)]
 _HISTORIES += ["?" * n for n in range(1, _LAST_ORDER)]
 _SEQUENCES = [history or "first" for history in _HISTORIES if len(history) < _LONGEST and "?" not in history]
+_HEADLINES = ("all", "first", "F", "M", "FF", "MM")
 _FEW_BIRTHS = 50
 BUILT_IN = ("earlier", "order", "period")
 """The covariates that every survey has."""
@@ -46,6 +48,7 @@ class Births:
     history: Array
     plain: Array
     last: Array
+    recent: Array
     year: Array
     notes: tuple[str, ...]
 
@@ -80,7 +83,7 @@ class Births:
                 f"{apart:,} births that are multiple, or follow a multiple birth, count only overall and by period."
             )
         woman = woman[kept]
-        parts = (history[kept], plain[kept], earlier.last[kept], year[kept])
+        parts = (history[kept], plain[kept], earlier.last[kept], is_recent(survey)[kept], year[kept])
         return cls(woman, boy[kept], weights(survey, woman)[woman], *parts, tuple(notes))
 
     def periods(self, width: int) -> tuple[list[str], Array]:
@@ -107,13 +110,17 @@ def _order(history: str) -> str:
 
 
 def _memberships(periods: list[str]) -> tuple[list[dict[str, Any]], Array]:
-    """The strata, and which cells (down) belong to each. The cells are history by plain by last, then periods."""
+    """The strata, and which cells (down) belong to each. The cells are history by plain by last by recent,
+    then periods.
+    """
     members: dict[tuple[str, str, str], list[int]] = {
         ("delta", "earlier", name): [] for name in ["all", *_SEQUENCES, "other"]
     }
-    cells = list(product(_HISTORIES, (False, True), (False, True)))
-    for cell, (history, plain, last) in enumerate(cells):
+    cells = list(product(_HISTORIES, (False, True), (False, True), (False, True)))
+    for cell, (history, plain, last, recent) in enumerate(cells):
         strata = [("delta", "earlier", "all"), ("delta", "earlier", _sequence(history) if plain else "other")]
+        if recent:
+            strata += [("delta_recent", "earlier", name) for _, _, name in strata if name in _HEADLINES]
         strata.append(("stopping", "birth", "last" if last else "not last"))
         if plain:
             strata.append(("delta_by_order", "order", _order(history)))
@@ -126,6 +133,7 @@ def _memberships(periods: list[str]) -> tuple[list[dict[str, Any]], Array]:
         members,
         key=lambda x: [
             "delta",
+            "delta_recent",
             "delta_by_order",
             "delta_by_composition",
             "delta_by_period",
@@ -138,12 +146,13 @@ def _memberships(periods: list[str]) -> tuple[list[dict[str, Any]], Array]:
     return [{"term": term, key: level} for term, key, level in strata], matrix
 
 
-def survey_strata(survey: Survey, selection: Selection) -> Strata:
+def survey_strata(survey: Survey, selection: Selection, natural: float) -> Strata:
     """Ratio estimates of the male share, with effective sizes from their Taylor variances."""
     births, design = Births.of(survey, selection), survey._design
     periods, period = births.periods(selection.period)
     keys, members = _memberships(periods)
-    cell = np.concatenate([4 * births.history + 2 * births.plain + births.last, 4 * len(_HISTORIES) + period])
+    cell = 8 * births.history + 4 * births.plain + 2 * births.last + births.recent
+    cell = np.concatenate([cell, 8 * len(_HISTORIES) + period])
     woman, male, weight = (np.tile(x, 2) for x in (births.woman, births.male, births.weight))
     tally = design.tally(woman, cell + len(members) * male, weight, 2 * len(members))
     girls, boys = (
@@ -152,7 +161,7 @@ def survey_strata(survey: Survey, selection: Selection) -> Strata:
     totals = np.array([boys.toarray(), (boys + girls).toarray()])
     count, squares = (np.bincount(cell, x, len(members)) @ members for x in (None, weight**2))
     seen = count > 0
-    distinct = np.array([key.get("earlier", "all") != "all" for key in keys])
+    distinct = np.array([key["term"] == "delta" and key["earlier"] != "all" for key in keys])
     sums = np.maximum(totals.sum(axis=1), np.array([[0], [1e-300]]))
     share = sums[0] / sums[1]
     variance = (design.deviations((totals[0] - share * totals[1]) / sums[1]) ** 2).sum(axis=0)
@@ -177,5 +186,6 @@ def survey_strata(survey: Survey, selection: Selection) -> Strata:
         totals[:, :, distinct & seen],
         design,
         births.notes,
+        tuple(omission_warnings(survey, natural)),
     )
     return strata[seen]

@@ -28,8 +28,9 @@ _METHODS = {"mle": "maximum likelihood", "moments": "moments"}
 class Feticide(Model):
     """δ, the chance that a female fetus is aborted, from the excess of boys over the natural sex ratio.
 
-    For a survey the terms are `delta` (by `earlier`: all, first, F, M, FF and so on), `delta_by_order`,
-    `delta_by_composition` and `delta_by_period`. `p_value` is the one-sided test of δ = 0.
+    For a survey the terms are `delta` (by `earlier`: all, first, F, M, FF and so on), `delta_recent` (the same
+    for the ten years before the interview, and the one to quote), `delta_by_order`, `delta_by_composition` and
+    `delta_by_period`. `p_value` is the one-sided test of δ = 0.
 
     Parameters
     ----------
@@ -104,7 +105,6 @@ class Feticide(Model):
             data, ["boys", "girls", *RATIOS], by, {"decimal": decimal, "encoding": encoding, "sheet": sheet}
         )
         self._data: Survey | Table = source
-        self._total_groups: list[str] = []
         if isinstance(source, Survey):
             source._require("δ", "male")
             if self._mortality:
@@ -124,7 +124,7 @@ class Feticide(Model):
         return {group: partial(parts.__getitem__, group) for group in parts}
 
     def _strata(self, part: Survey | Strata) -> Strata:
-        return survey_strata(part, self._selection) if isinstance(part, Survey) else part
+        return survey_strata(part, self._selection, self._natural) if isinstance(part, Survey) else part
 
     def _builders(self, alike: bool = False) -> Builders:
         return {group: partial(self._strata, part()) for group, part in self._parts().items()}
@@ -148,10 +148,6 @@ class Feticide(Model):
             "A negative δ is not a failure: it means fewer boys than the natural ratio gives, which chance often does.",
             strata,
         ]
-        if self._total_groups:
-            notes.append(
-                f"Totals of other groups, left out of pooling and of the test of fit: {', '.join(self._total_groups)}."
-            )
         if self._covariates or self._numeric:
             notes.append(
                 "A coefficient is an effect on log(1 − δ), so a negative one means more selection. Its p-value is "
@@ -170,8 +166,6 @@ class Feticide(Model):
 
         def fitter(part: Survey | Strata) -> GroupFit:
             found = fit_strata(self._strata(part), self._ratio, method, bootstrap, seed)
-            if any(part is self._tables[group] for group in self._total_groups):
-                found = replace(found, test=None)
             if not self._covariates and not self._numeric:
                 return found
             model = (self._covariates, self._numeric, self._natural)

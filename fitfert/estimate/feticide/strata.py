@@ -50,6 +50,7 @@ class Strata:
     totals: Array | None = None
     design: Design | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __getitem__(self, mask: Array) -> Strata:
         arrays: dict[str, Any] = {name: x[mask] for name, x in vars(self).items() if getattr(x, "ndim", 0) == 1}

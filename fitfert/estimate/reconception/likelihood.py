@@ -89,8 +89,8 @@ class IntervalLikelihood(Likelihood):
         if form.feticide is None:
             names, sexed = list(dict.fromkeys(deltas)), ~np.isnan(found.next_male)
             delta = np.array([names.index(name) for name in deltas])[_stratum(found)]
-            births = (x[sexed] for x in (found.woman, found.weight, found.next_male, delta))
-            sexes = SexLikelihood(self.design, *births, names=names, natural=form.natural, fixed={})  # type: ignore[misc]
+            mother, boy = found.woman[sexed], found.next_male[sexed]
+            sexes = SexLikelihood(self.design, mother, found.weight[sexed], boy, delta[sexed], names, form.natural, {})
             self.sides, self.given = (sexes,), sexes.estimates
         self._progression = np.array([self.names.index(name) for name in progressions])
 
