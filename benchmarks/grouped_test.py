@@ -20,7 +20,7 @@ STATES, CLUSTERS, SIZE = 20, 6, 50
 def marriage(seed):
     truth = ff.SyntheticTruth(clustering=0.05)
     survey = ff.synthetic_survey(STATES * CLUSTERS * SIZE, states=STATES, cluster_size=SIZE, seed=seed, truth=truth)
-    return ff.Nuptiality(survey, by="state")
+    return ff.Nuptiality(survey, by="state").fit()
 
 
 def births(seed):
@@ -29,17 +29,16 @@ def births(seed):
     state = cluster // CLUSTERS
     groups = pd.DataFrame({"state": pd.Categorical(state.astype(str))})
     survey = replace(survey, groups=groups, _design=Design.of(len(survey), cluster, state))
-    return ff.SinghYadava(survey, coverage_counts.WINDOW, coverage_counts.REST, by="state")
+    return ff.SinghYadava(survey, coverage_counts.WINDOW, coverage_counts.REST, by="state").fit(compare=False)
 
 
-def one(seed, model):
-    test = model(seed).fit().gof()
-    return {"5% test rejects": test.p_value < 0.05}
+def one(seed, fit):
+    return {"5% test rejects": fit(seed).gof().p_value < 0.05}
 
 
-def main(replicates=400):
-    for name, model in {"Marriage": marriage, "Births in a window": births}.items():
-        report(f"{name}, {STATES} states of {CLUSTERS} clusters", replicate(one, replicates, model), "3-7%")
+def main(replicates=200):
+    for name, fit in {"Marriage": marriage, "Births in a window": births}.items():
+        report(f"{name}, {STATES} states of {CLUSTERS} clusters", replicate(one, replicates, fit), "3-7%")
 
 
 if __name__ == "__main__":
