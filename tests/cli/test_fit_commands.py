@@ -9,7 +9,10 @@ import sys
 import pandas as pd
 import pytest
 
+import fitfert as ff
 
+
+@pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 @pytest.mark.parametrize("name", ["wfs-colombia-1976", "dhs-model/women.dta"])
 def test_the_main_job(run, data, name):
     out, err = run(f"fit family '{data / name}' --save fit.json")
@@ -18,7 +21,9 @@ def test_the_main_job(run, data, name):
     found = run("project fit.json --rule fitted --rule 2C --rule 2S1D --format json").rows.query("term == 'tfr'")
     assert found["estimate"].iloc[1] < found["estimate"].iloc[2] < found["estimate"].iloc[0]
     assert (found["lower"] < found["upper"]).all()
-    assert run("wait fitted --fit fit.json --marriage-age 18 --format json").rows["se"][0] > 0
+    shown = run("wait fitted --fit fit.json --marriage-age 18 --format json").rows.iloc[0]
+    wait = ff.waiting_time("fitted", ff.load("fit.json"), marriage_age=18).tidy().iloc[0]
+    assert (shown["estimate"], shown["se"]) == pytest.approx((wait["estimate"], wait["se"]))
     assert len(run("matrix fit.json --rule 2C --format json").rows) == 40 * 26
 
 

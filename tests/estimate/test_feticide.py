@@ -169,7 +169,10 @@ def test_a_trend_in_a_table():
 
 def test_one_cluster_does_not_give_a_variance_of_zero(synthetic):
     single = replace(synthetic, _design=Design.of(len(synthetic), np.zeros(len(synthetic))))
-    assert ff.Feticide(single).fit().row("delta", earlier="all").se > 0.015
+    row = ff.Feticide(single).fit().row("delta", earlier="all")
+    weight = single.women["weight"].to_numpy()[single.births["woman"]]
+    effective = weight.sum() ** 2 / (weight**2).sum()
+    assert row.se == pytest.approx((1 - row.estimate) / np.sqrt(effective * row.male_share * (1 - row.male_share)))
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_every_released_format_still_opens(path):
     saved, fit = json.loads(path.read_text("utf-8")), ff.load(path)
     shown = json.loads(fit.to_json())
     assert (shown["estimates"], shown["gof"]) == (saved["estimates"], saved["gof"])
-    assert fit.plot() is not None
+    assert fit.plot().has_data()
 
 
 def test_version_1_still_gives_the_same_consequences():
@@ -56,7 +56,8 @@ def test_version_1_still_gives_the_same_consequences():
     row = ff.project(family).row("tfr", rule="fitted")
     assert (row.estimate, row.se) == pytest.approx((2.94713, 0.05953), abs=1e-4)
     assert ff.waiting_time("2C", posterior).satisfied == pytest.approx(posterior.row("alpha").estimate)
-    assert ff.missing_girls(ff.load(SAMPLES / "v1_feticide.json"), 1000).row("missing_girls").se > 0
+    missing = ff.missing_girls(ff.load(SAMPLES / "v1_feticide.json"), 1000).row("missing_girls")
+    assert (missing.estimate, missing.se) == pytest.approx((37.5487, 12.4892), abs=1e-4)
 
 
 @pytest.mark.parametrize(
