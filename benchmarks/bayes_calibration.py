@@ -15,7 +15,7 @@ import fitfert as ff
 from benchmarks import coverage_counts as counts
 from benchmarks import coverage_family, coverage_selection
 from benchmarks.study import covers, quietly, replicate, report
-from fitfert.bayes.density import Peak
+from fitfert.bayes.density import AdjustedLikelihood
 
 QUICK = {"chains": 1, "cores": 1, "draws": 400, "tune": 250, "progress": False}
 TARGET = "90% or more, clustered and weighted"
@@ -69,7 +69,7 @@ def clustered_counts(seed):
 def counts_on_a_grid(seed):
     """The same posterior of α, without a chain's noise in its limits. m's prior is flat over this range."""
     likelihood = ff.SinghYadava(counts.clustered(seed), 7, counts.REST)._builders()[None]()
-    peak, alphas = Peak.of(likelihood), np.linspace(0.84, 0.99, 151)
+    peak, alphas = AdjustedLikelihood.of(likelihood), np.linspace(0.84, 0.99, 151)
     m, alpha = (x.ravel() for x in np.meshgrid(peak.theta[0] + np.linspace(-0.12, 0.12, 21), alphas))
     theta = np.column_stack([m, alpha, np.tile(peak.theta[2:], (len(m), 1))])
     gap, (low, high) = theta - peak.theta, special.logit([0.3, 0.999])

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fitfert.core.arrays import Array
-from fitfert.estimate.synthetic import synthetic_survey
+from fitfert.scenarios.synthetic import synthetic_survey
 from fitfert.survey.data import Survey
 
 STATES, COLUMNS, SLOTS, SEED = 36, 3000, 20, 2021

@@ -8,7 +8,7 @@ import numpy as np
 import fitfert as ff
 from benchmarks.study import quietly
 from benchmarks.timing import peak_megabytes, timed
-from fitfert.estimate.estimates import Estimates
+from fitfert.inference.estimates import Estimates
 
 RULES = ["fitted", "2C", "3C", "4C", "1S1D", "2S", "1S2D", "2S1D", "2S2D", "3S1D", "1S1D/3", "2S1D/4", "2S/3"]
 

@@ -11,8 +11,8 @@ import pandas as pd
 from benchmarks.national_file import COLUMNS, national_file
 from benchmarks.timing import in_new_process, timed
 from fitfert.survey.data import Survey
-from fitfert.survey.rates import rates
-from fitfert.survey.read import read_survey
+from fitfert.survey.direct.rates import rates
+from fitfert.survey.read.reader import read_survey
 
 
 def read_with_pandas(path: Path) -> pd.DataFrame:

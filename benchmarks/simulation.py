@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import fitfert as ff
 from benchmarks.timing import timed
-from fitfert.estimate.thesis import ASSUMED
+from fitfert.scenarios.thesis import ASSUMED
 
 FULL = replace(
     ASSUMED,

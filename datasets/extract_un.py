@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fitfert.estimate.projection.united_nations import from_starsim
+from fitfert.scenarios.projection.united_nations import from_starsim
 
 if __name__ == "__main__":
     _, table = from_starsim("India")

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from fitfert.core.arrays import Array
+from fitfert.core.confidence_intervals import wald
 from fitfert.core.errors import InputError
-from fitfert.core.intervals import wald
 from fitfert.core.result import Result, tidy_table
-from fitfert.estimate.posterior import Posterior
+from fitfert.inference.posterior import Posterior
 
 
 def compare(posteriors: Mapping[str, Posterior]) -> Result:

@@ -12,9 +12,9 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from fitfert.core.arrays import Array
-from fitfert.estimate.covariance import FEW_CLUSTERS, design_effects, edges
-from fitfert.estimate.likelihood import Likelihood
-from fitfert.estimate.maximum import Maximum, maximise
+from fitfert.inference.likelihood import Likelihood
+from fitfert.inference.optimiser import Maximum, maximise
+from fitfert.inference.sandwich import FEW_CLUSTERS, design_effects, edges
 
 DESIGN_NOTE = (
     "Design: the likelihood is weighted, and its curvature is then adjusted so that the posterior has the "
@@ -24,7 +24,7 @@ DESIGN_NOTE = (
 
 
 @dataclass(frozen=True, eq=False)
-class Peak:
+class AdjustedLikelihood:
     """One group's likelihood ℓ near its maximum θ̂, and its adjustment to kℓ − ½(θ − θ̂)'Q(θ − θ̂).
 
     Dividing by the largest design effect (k) keeps the likelihood's own shape and tails. Q then gives back, in
@@ -42,7 +42,7 @@ class Peak:
     ties: Array
 
     @classmethod
-    def of(cls, likelihood: Likelihood) -> Peak:
+    def of(cls, likelihood: Likelihood) -> AdjustedLikelihood:
         maximum = maximise(likelihood)
         moving, _ = edges(maximum)
         root, everything = maximum.root(moving), maximum.root(maximum.free)
@@ -77,7 +77,7 @@ class Density:
     If `approximate`, each log-likelihood is the quadratic that matches it at its maximum.
     """
 
-    def __init__(self, peaks: Sequence[Peak], approximate: bool) -> None:
+    def __init__(self, peaks: Sequence[AdjustedLikelihood], approximate: bool) -> None:
         self.peaks, self.approximate = peaks, approximate
         self._stacked = {
             name: np.array([getattr(peak, name) for peak in peaks])

@@ -21,16 +21,16 @@ from fitfert.bayes.plan import Findings, flat, pooling_note
 from fitfert.bayes.space import normal_logp, prior_range, softplus
 from fitfert.core.arrays import Array
 from fitfert.core.composition import natural_share
+from fitfert.core.confidence_intervals import critical_value
 from fitfert.core.errors import InputError
-from fitfert.core.intervals import critical_value
-from fitfert.estimate import gof
-from fitfert.estimate.estimates import Estimates
-from fitfert.estimate.feticide.binomial import RATIOS, shows_sensitivity
-from fitfert.estimate.feticide.model import Feticide
-from fitfert.estimate.feticide.strata import Strata, label
-from fitfert.estimate.group_fit import GroupFit
-from fitfert.estimate.likelihood import check_names
 from fitfert.forward.sex_ratio import feticide_rate, male_share_alive
+from fitfert.inference import chi_square
+from fitfert.inference.estimates import Estimates
+from fitfert.inference.estimation import GroupFit
+from fitfert.inference.likelihood import check_names
+from fitfert.models.feticide.binomial import RATIOS, shows_sensitivity
+from fitfert.models.feticide.model import Feticide
+from fitfert.models.feticide.strata import Strata, label
 
 _PRIOR = (-2, 2 / 3)
 
@@ -237,7 +237,7 @@ class FeticidePlan:
                 )
 
         size = np.maximum((parts.weight / _design_effects(strata)[strata.distinct]).round(), 1).astype(int)
-        cells = gof.Comparison(
+        cells = chi_square.Comparison(
             ["boys"] * len(size),
             parts.labels,
             parts.weight * parts.share,
@@ -246,7 +246,9 @@ class FeticidePlan:
             np.asarray,
             binomial=("boys",),
         )
-        test = gof.predictive_result(cells, parts.weight * share, rng.binomial(size, share) / size * parts.weight)
+        test = chi_square.predictive_result(
+            cells, parts.weight * share, rng.binomial(size, share) / size * parts.weight
+        )
         return GroupFit(rows + sensitivity, estimates, test, strata.notes, strata.warnings)
 
     def prior(self, rng: np.random.Generator) -> dict[str | None, list[dict[str, Any]]]:

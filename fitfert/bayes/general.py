@@ -12,7 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from fitfert.bayes.density import DESIGN_NOTE, Density, DensityOp, Peak
+from fitfert.bayes.density import DESIGN_NOTE, AdjustedLikelihood, Density, DensityOp
 from fitfert.bayes.laplace import laplace
 from fitfert.bayes.options import Sampling
 from fitfert.bayes.plan import Findings, flat, pooling_note
@@ -20,16 +20,16 @@ from fitfert.bayes.pooling import pooled_coordinates
 from fitfert.bayes.space import Space
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
-from fitfert.core.spread import Spread
-from fitfert.estimate import gof
-from fitfert.estimate.covariance import carried, errors
-from fitfert.estimate.estimates import Estimates
-from fitfert.estimate.goodness import poor_fit
-from fitfert.estimate.group_fit import GroupFit
-from fitfert.estimate.likelihood import Likelihood
-from fitfert.estimate.maximum import Maximum, maximise
-from fitfert.estimate.model import Model
-from fitfert.estimate.ties import extreme_draws, is_tied, tie_notes
+from fitfert.core.uncertainty import Uncertainty
+from fitfert.inference import chi_square
+from fitfert.inference.estimates import Estimates
+from fitfert.inference.estimation import GroupFit
+from fitfert.inference.goodness_of_fit import poor_fit
+from fitfert.inference.likelihood import Likelihood
+from fitfert.inference.model import Model
+from fitfert.inference.optimiser import Maximum, maximise
+from fitfert.inference.sandwich import carried, errors
+from fitfert.inference.ties import extreme_draws, is_tied, tie_notes
 
 _CHECKED = 400
 """Draws used for predictive checks."""
@@ -37,10 +37,10 @@ _REST_CONCENTRATION = 20
 _ENOUGH_TO_APPROXIMATE = 5000
 
 
-def _peak(likelihood: Likelihood, uncertain_rest: bool, approximate: bool) -> Peak:
+def _peak(likelihood: Likelihood, uncertain_rest: bool, approximate: bool) -> AdjustedLikelihood:
     if approximate and likelihood.thin:
         raise InputError(f"The approximation needs a large sample, so sample without it. {likelihood.thin}")
-    peak = Peak.of(likelihood)
+    peak = AdjustedLikelihood.of(likelihood)
     if uncertain_rest:  # the design is measured first: a table says too little about the rest to do it with that
         several = sum(p.scale == "share" and p.value > 0 for p in likelihood.parameters) > 1
         likelihood.parameters = [
@@ -71,7 +71,7 @@ class GeneralPlan:
             name: (groups, self._space([self._peaks[g] for g in groups])) for name, groups in batches.items()
         }
 
-    def _space(self, peaks: list[Peak]) -> Space:
+    def _space(self, peaks: list[AdjustedLikelihood]) -> Space:
         parameters = peaks[0].likelihood.parameters
         if all(p.fixed for p in parameters):
             raise InputError("Every parameter is fixed, so there is nothing to sample. Free one.")
@@ -143,7 +143,7 @@ class GeneralPlan:
         found = {group: found[group] for group in self._peaks}
         return Findings(found, np.concatenate(monitored, axis=-1), shared, pointwise)
 
-    def _estimates(self, peak: Peak, theta: Array, rng: np.random.Generator) -> Estimates:
+    def _estimates(self, peak: AdjustedLikelihood, theta: Array, rng: np.random.Generator) -> Estimates:
         """The draws, joined by those of the sides. What the likelihood takes as given carries its error into them."""
         likelihood = peak.likelihood
         parameters = [p for part in (likelihood, *likelihood.sides) for p in part.parameters]
@@ -160,13 +160,13 @@ class GeneralPlan:
             tuple(p.name for p in parameters), fixed=tuple(p.name for p in parameters if p.fixed), draws=theta
         )
 
-    def _summary(self, peak: Peak, theta: Array, rng: np.random.Generator) -> GroupFit:
+    def _summary(self, peak: AdjustedLikelihood, theta: Array, rng: np.random.Generator) -> GroupFit:
         likelihood = peak.likelihood
         estimates = self._estimates(peak, extreme_draws(theta, peak.ties, rng), rng)
         comparison, test = likelihood.compare(estimates.centre), None
         if comparison is not None and len((comparison := comparison.pooled()).check) > 1:
             some = rng.permutation(estimates.values)[:_CHECKED]
-            test = gof.predictive_test(comparison, likelihood.design, some, rng)
+            test = chi_square.predictive_test(comparison, likelihood.design, some, rng)
         warnings = [*likelihood.warnings, *(poor_fit(test) if test else [])]
         if likelihood.thin:
             warnings.append(
@@ -199,7 +199,7 @@ class GeneralPlan:
                 ) is None:
                     continue
                 cells = cells.pooled()
-                expected = Spread("draws").summarise(
+                expected = Uncertainty("draws").summarise(
                     [cells.expected_at(x).clip(0) for x in estimates.values[:_CHECKED]]
                 )
                 rows[group] += [

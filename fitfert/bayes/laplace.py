@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitfert.bayes.density import Density, Peak
+from fitfert.bayes.density import AdjustedLikelihood, Density
 from fitfert.bayes.space import Space
 from fitfert.core.arrays import Array
 
@@ -22,7 +22,9 @@ def _slopes(function: Callable[[Array], Array], x: Array, step: float) -> Array:
     return np.asarray((function(x + steps) - function(x - steps)) / (2 * step))
 
 
-def laplace(peak: Peak, space: Space, log_prior: Callable[[Array], Array], start: Array, approximate: bool) -> Normal:
+def laplace(
+    peak: AdjustedLikelihood, space: Space, log_prior: Callable[[Array], Array], start: Array, approximate: bool
+) -> Normal:
     """The mode and curvature of one group's posterior, by Newton's method with step halving."""
     density = Density([peak], approximate)
 
@@ -51,7 +53,7 @@ def laplace(peak: Peak, space: Space, log_prior: Callable[[Array], Array], start
     return Normal(eta, covariance)
 
 
-def straightened(peak: Peak, space: Space, mode: Array, prior_sd: Array) -> Normal:
+def straightened(peak: AdjustedLikelihood, space: Space, mode: Array, prior_sd: Array) -> Normal:
     """The same under a normal prior, as if the coordinates did not bend. The data then say nothing along a tie."""
     slopes = _slopes(space.natural, mode, 1e-6)
     information = slopes @ (peak.temper * peak.information + peak.extra) @ slopes.T

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from fitfert.core.arrays import Array
-from fitfert.estimate.group_fit import GroupFit
+from fitfert.inference.estimation import GroupFit
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from fitfert.bayes.density import Peak
+from fitfert.bayes.density import AdjustedLikelihood
 from fitfert.bayes.laplace import Normal, laplace, straightened
 from fitfert.bayes.space import Space, normal_logp
 from fitfert.core.arrays import Array
@@ -23,7 +23,9 @@ def _log_prior(eta: Array, mean: Array, sd: Array) -> Array:
     return np.asarray(normal_logp(eta - mean, sd, np).sum(axis=-1))
 
 
-def _typical(peaks: Sequence[Peak], space: Space, scale: Array, approximate: bool) -> tuple[Array, Array, list[Normal]]:
+def _typical(
+    peaks: Sequence[AdjustedLikelihood], space: Space, scale: Array, approximate: bool
+) -> tuple[Array, Array, list[Normal]]:
     """Likely values of μ and τ, and each group's posterior at them."""
     starts = [space.coordinates(peak.theta) for peak in peaks]
     mean, tau = np.median(starts, axis=0), scale
@@ -48,7 +50,7 @@ def _typical(peaks: Sequence[Peak], space: Space, scale: Array, approximate: boo
     return mean, tau, groups
 
 
-def pooled_coordinates(peaks: Sequence[Peak], space: Space, between: float, approximate: bool) -> Any:
+def pooled_coordinates(peaks: Sequence[AdjustedLikelihood], space: Space, between: float, approximate: bool) -> Any:
     """Add the hierarchy to the current PyMC model, and return every group's coordinates (down)."""
     scale = between * space.variation
     mean, tau, groups = _typical(peaks, space, scale, approximate)

@@ -13,11 +13,11 @@ from fitfert.bayes.feticide import FeticidePlan
 from fitfert.bayes.general import GeneralPlan
 from fitfert.bayes.options import Sampling
 from fitfert.bayes.plan import Findings, Plan
-from fitfert.core.doubt import Doubt
+from fitfert.core.caveat import Caveat
 from fitfert.core.result import Result, group_column, tidy_table
-from fitfert.estimate.feticide.model import Feticide
-from fitfert.estimate.model import Model, announce, one_thread
-from fitfert.estimate.posterior import Posterior
+from fitfert.inference.model import Model, announce, one_thread
+from fitfert.inference.posterior import Posterior
+from fitfert.models.feticide.model import Feticide
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 
@@ -81,7 +81,7 @@ def _doubts(found: Mapping[str, float]) -> list[str]:
             f"Sampling did not converge: R-hat is {found['r_hat']:.3f}, above {MOST_R_HAT}. Do not use these "
             "estimates. Raise tune and draws, or fix a parameter that the data do not determine."
         )
-        lines.append(Doubt(line, "convergence"))
+        lines.append(Caveat(line, "convergence"))
     if not (least := min(found["ess_bulk"], found["ess_tail"])) >= LEAST_ESS:
         lines.append(
             f"The effective sample size is only {least:.0f}, under {LEAST_ESS}, so the limits are rough. Raise draws."

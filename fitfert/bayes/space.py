@@ -14,9 +14,9 @@ import pytensor.tensor as pt
 from scipy import special, stats
 
 from fitfert.core.arrays import Array
+from fitfert.core.confidence_intervals import critical_value
 from fitfert.core.errors import InputError, check_number
-from fitfert.core.intervals import critical_value
-from fitfert.estimate.likelihood import Parameter, check_names
+from fitfert.inference.likelihood import Parameter, check_names
 
 # When groups are pooled, a rule's share's coordinate is normal with this mean, deviation and softness. Its ratio to
 # the commonest share then lies between a millionth and 0.8, with probability 95%. As without pooling, a rule may

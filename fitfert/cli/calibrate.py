@@ -40,12 +40,12 @@ def calibrate(
 ) -> None:
     """Find parameters that reproduce a published table of fertility rates under a stated rule."""
     from fitfert.core.composition import NATURAL_MALE_SHARE
-    from fitfert.core.files import PARAMETERS, check_destination
     from fitfert.core.life_course import LifeCourse
     from fitfert.core.marriage import MarriageSchedule
     from fitfert.core.parameters import GESTATION, Reproduction, rest_distribution
-    from fitfert.estimate.calibration import ASSUMED, calibrate
-    from fitfert.estimate.parameter_file import read_parameters
+    from fitfert.io.output import PARAMETERS, check_destination
+    from fitfert.scenarios.calibration import ASSUMED, calibrate
+    from fitfert.scenarios.parameter_file import read_parameters
 
     if save and check_destination(save, PARAMETERS, [table, assume]).suffix.lower() != ".toml":
         raise InputError(f"Parameters are saved as TOML. Give a name such as {save.with_suffix('.toml').name}.")

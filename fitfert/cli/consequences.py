@@ -15,9 +15,9 @@ Group = Annotated[str | None, Option(help="One group of a fit made with --by.")]
 
 
 def _marriages(path: Path, table_format: TableFormat) -> dict[int, float]:
-    from fitfert.estimate.published import checked
-    from fitfert.estimate.totals import sums_of_the_rest
-    from fitfert.survey.tables import read_table
+    from fitfert.io.tables import read_table
+    from fitfert.io.totals import sums_of_the_rest
+    from fitfert.models.inputs import checked
 
     table = read_table(path, expect=["year", "marriages"], **table_format.keywords())
     adds_up = sums_of_the_rest(table.numbers("marriages", whole=True)[:, None])
@@ -57,8 +57,8 @@ def wait(
     output: Output = Format.table,
 ) -> None:
     """The time from marriage until a stopping rule is met (Pathak-Saxena)."""
-    from fitfert.estimate.saved import load
-    from fitfert.forward.waiting import waiting_time
+    from fitfert.forward.waiting_time import waiting_time
+    from fitfert.inference.saved import load
 
     try:
         staying = None if stay_fecund is None else [float(x) for x in stay_fecund.split(",")]
@@ -82,8 +82,8 @@ def matrix(
     output: Output = Format.table,
 ) -> None:
     """Births per wife by age and age at marriage."""
-    from fitfert.estimate.saved import load
     from fitfert.forward.births import birth_matrix
+    from fitfert.inference.saved import load
 
     show(birth_matrix(load(fit), rule, group=group).result, output)
 
@@ -98,8 +98,8 @@ def missing_girls(
     output: Output = Format.table,
 ) -> None:
     """The girls missing from a year's births."""
-    from fitfert.estimate.saved import load
     from fitfert.forward.selection import missing_girls
+    from fitfert.inference.saved import load
 
     try:
         source: Any = float(delta)

@@ -21,10 +21,10 @@ from fitfert.cli.options import (
 )
 from fitfert.cli.output import say, show
 from fitfert.core.errors import InputError
-from fitfert.core.files import SAVED_FIT, check_destination
+from fitfert.io.output import SAVED_FIT, check_destination
 
 if TYPE_CHECKING:
-    from fitfert.estimate.model import Model
+    from fitfert.inference.model import Model
 
 app = typer.Typer(no_args_is_help=True, help="Fit a model to a survey or to a published table.")
 
@@ -42,7 +42,7 @@ def _bayes(*names: str, **settings: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Fitting:
+class FitOptions:
     """The options of every fit."""
 
     by: By = None
@@ -103,8 +103,8 @@ class Fitting:
 
 def _data(path: Path, reading: Reading, *groups: str | None) -> Any:
     """A survey, read with its options; or the path of a table, for the model to read."""
-    from fitfert.estimate.published import is_bundled
-    from fitfert.survey.read import looks_like_survey
+    from fitfert.models.inputs import is_bundled
+    from fitfert.survey.read.reader import looks_like_survey
 
     survey = reading != Reading() or (not is_bundled(path) and looks_like_survey(path))
     return reading.survey(path, *groups) if survey else path
@@ -120,7 +120,7 @@ def _feticide(text: str | None) -> Any:
 def family(
     path: SurveyPath,
     reading: Reading,
-    fitting: Fitting,
+    fitting: FitOptions,
     rules: Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")] = None,
     sterility: Annotated[str, Option(metavar="gompertz|piecewise", help="How β falls with age.")] = "gompertz",
     rest: RestMonths = None,
@@ -133,7 +133,7 @@ def family(
     unions: Annotated[str, Option(metavar="first|all", help="Wives in a first union, or all.")] = "first",
 ) -> None:
     """Fecundability, sterility and the share of couples under each stopping rule."""
-    from fitfert.estimate.family.model import FamilyBuilding
+    from fitfert.models.family.model import FamilyBuilding
 
     fitting.check_save(path, reading)
     choices: dict[str, Any] = {
@@ -151,7 +151,7 @@ def births(
     path: Data,
     reading: Reading,
     table: TableFormat,
-    fitting: Fitting,
+    fitting: FitOptions,
     window: Annotated[float | None, Option(metavar="YEARS", help="The length of the window.")] = None,
     rest: Annotated[
         str | None, Option(metavar="YEARS", help="The rest with gestation, as 1.5 or 1:0.4,1.75:0.6.")
@@ -164,7 +164,7 @@ def births(
     uncertain_rest: Annotated[bool, _bayes("--uncertain-rest", help="Give the rest a prior.")] = False,
 ) -> None:
     """The conception rate and the share fecund, from births in a window (Singh-Yadava)."""
-    from fitfert.estimate.counts.model import SinghYadava
+    from fitfert.models.singh_yadava.model import SinghYadava
 
     fitting.check_save(path, reading)
     choices: dict[str, Any] = {
@@ -181,7 +181,7 @@ def feticide(
     path: Data,
     reading: Reading,
     table: TableFormat,
-    fitting: Fitting,
+    fitting: FitOptions,
     natural_ratio: NaturalRatio = 106,
     method: Annotated[str, Option(metavar="mle|moments", help="Likelihood-ratio or Wald limits.")] = "mle",
     covariate: Annotated[list[str] | None, Option(metavar="COLUMN", help="Regress on a category.")] = None,
@@ -195,8 +195,8 @@ def feticide(
     null_prior: Annotated[float | None, _bayes(help="The prior chance that δ is exactly 0.")] = None,
 ) -> None:
     """The share of female fetuses aborted, δ, by the sexes of earlier births (Biswas-Dihidar)."""
-    from fitfert.estimate.feticide.births import BUILT_IN
-    from fitfert.estimate.feticide.model import Feticide
+    from fitfert.models.feticide.model import Feticide
+    from fitfert.models.feticide.tabulate import BUILT_IN
 
     fitting.check_save(path, reading)
     choices: dict[str, Any] = {"covariates": covariate or (), "numeric": numeric or (), "by": fitting.by}
@@ -211,7 +211,7 @@ def reconception(
     path: Data,
     reading: Reading,
     table: TableFormat,
-    fitting: Fitting,
+    fitting: FitOptions,
     method: Annotated[
         str | None, Option(metavar="mle|paper", help="The default is mle for a survey and paper for a table.")
     ] = None,
@@ -223,7 +223,7 @@ def reconception(
     abortion_months: Annotated[int, Option(help="The months that an abortion costs.")] = 5,
 ) -> None:
     """The monthly chance of conceiving after a boy and after a girl."""
-    from fitfert.estimate.reconception.model import Reconception
+    from fitfert.models.reconception.model import Reconception
 
     fitting.check_save(path, reading)
     choices = {
@@ -236,9 +236,9 @@ def reconception(
     fitting.run(model, method)
 
 
-def marriage(path: SurveyPath, reading: Reading, fitting: Fitting, fix: Fix = None) -> None:
+def marriage(path: SurveyPath, reading: Reading, fitting: FitOptions, fix: Fix = None) -> None:
     """The Coale-McNeil schedule of age at first marriage."""
-    from fitfert.estimate.nuptiality import Nuptiality
+    from fitfert.models.marriage.model import Nuptiality
 
     fitting.check_save(path, reading)
     fitting.run(Nuptiality(reading.survey(path, fitting.by), fixed=pairs("--fix", fix or []), by=fitting.by))

@@ -60,7 +60,7 @@ class Reading:
 
     def survey(self, path: Path, *groups: str | None) -> "Survey":
         """Read the survey at `path`, with these grouping columns."""
-        from fitfert.survey.read import read_survey
+        from fitfert.survey.read.reader import read_survey
 
         return read_survey(path, keep=[name for name in groups if name], **dataclasses.asdict(self))
 

@@ -13,7 +13,7 @@ from fitfert.core.errors import InputError
 
 if TYPE_CHECKING:
     from fitfert.core.baseline import Baseline
-    from fitfert.estimate.projection.scenarios import ScenarioLike
+    from fitfert.scenarios.projection.scenario import ScenarioLike
     from fitfert.survey.data import Survey
 
 SourcePath = Annotated[
@@ -66,7 +66,7 @@ class Scenarios:
         return {"reference": self.reference, "convention": self.convention, "natural_ratio": self.natural_ratio}
 
     def listed(self, table_format: TableFormat, source: Any) -> list["ScenarioLike"]:
-        from fitfert.estimate.projection.scenarios import Scenario
+        from fitfert.scenarios.projection.scenario import Scenario
 
         given: list[ScenarioLike] = [*(self.rule or []), *filter(None, [self.scenario_file])]
         tables = [Scenario(asfr=path, reading=table_format.keywords()) for path in self.asfr or []]
@@ -108,7 +108,7 @@ class Population:
         return shared | {"baseline": self._baseline(source, years[0], table_format, reading)}
 
     def _baseline(self, source: Any, year: int, table_format: TableFormat, reading: Reading) -> "Baseline":
-        from fitfert.estimate.projection.baselines import load_baseline
+        from fitfert.scenarios.projection.baselines import load_baseline
 
         if self.life_table and self.mortality_survey:
             raise InputError("Give --life-table or --mortality-survey, not both.")
@@ -135,8 +135,8 @@ def _life_expectancy(text: str) -> tuple[int, tuple[float, float]]:
 
 def open_source(path: Path | None) -> Any:
     """The fit or the parameters in a file."""
-    from fitfert.estimate.parameter_file import read_parameters
-    from fitfert.estimate.saved import load
+    from fitfert.inference.saved import load
+    from fitfert.scenarios.parameter_file import read_parameters
 
     if path is None:
         return None
@@ -174,7 +174,7 @@ def project(
     output: Output = Format.table,
 ) -> None:
     """Fertility rates under stopping rules and, with --years, the population that follows."""
-    from fitfert.estimate.projection.run import project
+    from fitfert.scenarios.projection.run import project
 
     source = open_source(path)
     rules = scenarios.listed(table_format, source)

@@ -9,7 +9,7 @@ from typer import Option
 
 from fitfert.cli.options import By, Format, Output, Reading, Seed, SurveyPath
 from fitfert.cli.output import say, show
-from fitfert.core.files import PAGE, check_destination
+from fitfert.io.output import PAGE, check_destination
 
 Page = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The HTML page to write.")]
 _DEFAULT_PAGE = Path("report.html")

@@ -11,7 +11,7 @@ from fitfert.cli.options import Format, Output, Reading, Seed, TableFormat
 from fitfert.cli.output import say, show
 from fitfert.cli.project import Population, Scenarios, SourcePath, open_source
 from fitfert.core.errors import InputError, check_choice
-from fitfert.core.files import NEW_TABLE, write_text
+from fitfert.io.output import NEW_TABLE, write_text
 
 if TYPE_CHECKING:
     from fitfert.survey.data import Survey
@@ -75,10 +75,10 @@ def simulate(
     output: Output = Format.table,
 ) -> None:
     """Simulate birth histories under stopping rules, and project them as `fitfert project` does."""
-    from fitfert.estimate.projection.run import project
-    from fitfert.estimate.projection.scenarios import scenario_list
-    from fitfert.estimate.simulation import simulate
-    from fitfert.estimate.thesis import reproduce_thesis
+    from fitfert.scenarios.projection.run import project
+    from fitfert.scenarios.projection.scenario import scenario_list
+    from fitfert.scenarios.simulation import simulate
+    from fitfert.scenarios.thesis import reproduce_thesis
 
     if preset is not None:
         check_choice("--preset", preset, "thesis")

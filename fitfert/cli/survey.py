@@ -15,8 +15,8 @@ def describe(
     output: Output = Format.table,
 ) -> None:
     """Say what a survey holds, what was left out, and which weight, stratum and cluster are used."""
-    from fitfert.survey.describe import describe
-    from fitfert.survey.quality import data_quality
+    from fitfert.survey.direct.describe import describe
+    from fitfert.survey.direct.quality import data_quality
 
     show((data_quality if quality else describe)(reading.survey(path)), output)
 
@@ -38,7 +38,7 @@ def rates(
     output: Output = Format.table,
 ) -> None:
     """Direct fertility rates, child mortality and the sex ratio at birth, by DHS's definitions."""
-    from fitfert.survey.rates import rates
+    from fitfert.survey.direct.rates import rates
 
     windows = {"months": months, "mortality_months": mortality_months}
     show(

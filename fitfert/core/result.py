@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 
 from fitfert.core import text
-from fitfert.core.doubt import Doubt, about
+from fitfert.core.caveat import Caveat, about
 from fitfert.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,9 +83,9 @@ def grouped_notes(by: str | None, notes: Mapping[str | None, Iterable[str]]) -> 
     return tuple(about(by, groups, line) for line, groups in _merged(notes).items())
 
 
-def grouped_warnings(by: str | None, warnings: Mapping[str | None, Iterable[str]]) -> tuple[Doubt, ...]:
+def grouped_warnings(by: str | None, warnings: Mapping[str | None, Iterable[str]]) -> tuple[Caveat, ...]:
     """The same for warnings, which keep their groups."""
-    return tuple(Doubt.of(line).among(by, groups) for line, groups in _merged(warnings).items())
+    return tuple(Caveat.of(line).among(by, groups) for line, groups in _merged(warnings).items())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

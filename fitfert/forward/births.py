@@ -14,8 +14,8 @@ from fitfert.core.errors import check_count
 from fitfert.core.parameters import END_AGE, FIRST_AGE
 from fitfert.core.result import Result, choose_group, tidy_table
 from fitfert.core.rules import RuleLike
-from fitfert.core.spread import Bands
-from fitfert.forward.intervals import MONTHS
+from fitfert.core.uncertainty import IntervalEstimate
+from fitfert.forward.birth_intervals import MONTHS
 from fitfert.forward.process import Couples, Process, Source, in_words, processes
 from fitfert.forward.renewal import closed_form, invert, renewal, transform
 
@@ -80,7 +80,13 @@ class BirthMatrix(pd.DataFrame):
 
     @classmethod
     def _of(
-        cls, bands: Bands, first: int, columns: list[int], title: str, notes: tuple[str, ...], warnings: tuple[str, ...]
+        cls,
+        bands: IntervalEstimate,
+        first: int,
+        columns: list[int],
+        title: str,
+        notes: tuple[str, ...],
+        warnings: tuple[str, ...],
     ) -> BirthMatrix:
         """From numbers whose rows start at the age `first`, and whose `columns` are these ages at marriage."""
         axes = pd.RangeIndex(first, first + len(bands.estimate), name="age"), pd.Index(columns, name="marriage_age")
@@ -153,6 +159,6 @@ def birth_matrix(
     for column, age in enumerate(columns):
         start = 12 * (age - FIRST_AGE)
         values[:, age - FIRST_AGE :, column] = _yearly(by_duration[:, : MONTHS - start] * process.fecund[:, start:])
-    bands = process.spread.summarise(values[:, first - FIRST_AGE : last + 1 - FIRST_AGE], "log")
+    bands = process.uncertainty.summarise(values[:, first - FIRST_AGE : last + 1 - FIRST_AGE], "log")
     title = f"Births per wife under {in_words(couples.label)}"
     return BirthMatrix._of(bands, first, columns, title, found.notes, found.warnings)

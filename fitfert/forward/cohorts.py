@@ -13,10 +13,10 @@ from fitfert.core.composition import natural_share
 from fitfert.core.errors import InputError
 from fitfert.core.life_course import LifeCourse
 from fitfert.core.rules import RuleLike
-from fitfert.core.spread import STEP
+from fitfert.core.uncertainty import STEP
 from fitfert.forward.births import Schedule, cohort_schedules
+from fitfert.forward.monte_carlo import Model, MonteCarlo
 from fitfert.forward.process import Couples, Process, processes
-from fitfert.forward.simulation import Model, MonteCarlo
 
 Engine: TypeAlias = Process | MonteCarlo
 
@@ -62,7 +62,7 @@ def with_natural_ratio(found: Cohorts, ratio: float) -> Cohorts:
         process = process_of(engine)
         if np.allclose(process.male_share, share, rtol=1e-9, atol=0):
             continue
-        if process.spread.kind != "exact" and np.ptp(process.male_share) == 0:
+        if process.uncertainty.kind != "exact" and np.ptp(process.male_share) == 0:
             own = 100 * process.male_share[0] / (1 - process.male_share[0])
             raise InputError(
                 f"The fit was made at a natural ratio of {own:.4g}, and its δ holds at no other. Leave the natural "
@@ -97,15 +97,15 @@ def with_estimated_shares(process: Process, shares: Array, errors: Array, df: fl
     The cross-product of `errors` is the shares' covariance. Returns the process with whatever rows this
     takes, and the shares in each of them.
     """
-    spread = process.spread
-    if spread.kind == "draws":
+    uncertainty = process.uncertainty
+    if uncertainty.kind == "draws":
         noise = np.random.default_rng(0).standard_normal((len(process), len(errors)))
         return process, shares + (noise - noise.mean(axis=0)) @ errors
-    blocks = np.arange(len(process)).reshape(spread.solutions, -1)
-    rows = np.hstack([blocks, blocks[:, spread.base, None].repeat(len(errors), axis=1)]).ravel()
+    blocks = np.arange(len(process)).reshape(uncertainty.solutions, -1)
+    rows = np.hstack([blocks, blocks[:, uncertainty.base, None].repeat(len(errors), axis=1)]).ravel()
     steps = np.vstack([np.zeros((blocks.shape[1], len(shares))), STEP * errors])
     values = {field.name: getattr(process, field.name) for field in fields(process)}
     longer = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
     fitted = process.fitted and replace(process.fitted, shares=process.fitted.shares[rows])
-    joined = replace(spread, kind="delta", df=min(df, spread.df))
-    return replace(process, **longer, fitted=fitted, spread=joined), np.tile(shares + steps, (len(blocks), 1))
+    joined = replace(uncertainty, kind="delta", df=min(df, uncertainty.df))
+    return replace(process, **longer, fitted=fitted, uncertainty=joined), np.tile(shares + steps, (len(blocks), 1))

@@ -14,7 +14,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.composition import ABORTION_MONTHS, composition_class
 from fitfert.core.parameters import GESTATION
 from fitfert.core.rules import Rule, family_grid
-from fitfert.forward.intervals import MONTHS, monthly_chance
+from fitfert.forward.birth_intervals import MONTHS, monthly_chance
 
 BLOCK = 20_000
 """Women simulated at a time, which bounds the memory in use."""

@@ -12,8 +12,8 @@ from fitfert.core.composition import CLASSES, feticide_by_class
 from fitfert.core.errors import InputError, check_choice
 from fitfert.core.parameters import FIRST_AGE, GESTATION, Reproduction, rest_distribution
 from fitfert.core.rules import Rule, RuleLike, as_mixture
-from fitfert.core.spread import Spread
-from fitfert.forward.intervals import MONTHS, fixed_rest
+from fitfert.core.uncertainty import Uncertainty
+from fitfert.forward.birth_intervals import MONTHS, fixed_rest
 
 AGE = FIRST_AGE + np.arange(MONTHS) / 12
 """The exact age at the start of each month of a monthly series."""
@@ -36,7 +36,7 @@ class Couples:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """A batch of parameters. Every array has one row for each row of `spread`.
+    """A batch of parameters. Every array has one row for each row of `uncertainty`.
 
     Attributes
     ----------
@@ -66,7 +66,7 @@ class Process:
     ages: tuple[int, int]
     fixed_rest: float | None = None
     fitted: Couples | None = None
-    spread: Spread = field(default_factory=Spread)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
 
     def __len__(self) -> int:
         return len(self.fecundability)

@@ -10,7 +10,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.composition import CLASSES, composition_class
 from fitfert.core.parameters import GESTATION
 from fitfert.core.rules import Rule, family_grid, unmet_after
-from fitfert.forward.intervals import MONTHS, monthly_chance, wait_filter
+from fitfert.forward.birth_intervals import MONTHS, monthly_chance, wait_filter
 from fitfert.forward.process import Couples, Process
 from fitfert.forward.sex_ratio import aborted_share, male_share_at_birth
 

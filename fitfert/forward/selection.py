@@ -16,7 +16,7 @@ from fitfert.core.composition import NATURAL_RATIO, natural_share
 from fitfert.core.errors import InputError, check_choice, check_number
 from fitfert.core.life_table import LifeTable
 from fitfert.core.result import Result, tidy_table
-from fitfert.core.spread import Spread
+from fitfert.core.uncertainty import Uncertainty
 from fitfert.forward.sex_ratio import (
     OMISSION_CAUTION,
     aborted_share,
@@ -40,7 +40,7 @@ class Rate:
     def carry(self, function: Callable[[Array, Array], Array]) -> dict[str, float]:
         """The four numbers of a function of δ and α that only rises, or only falls, with δ."""
         if self.draws is not None:
-            return Spread("draws").summarise(function(self.draws, self.natural)).at()
+            return Uncertainty("draws").summarise(function(self.draws, self.natural)).at()
         delta, se, lower, upper = (self.numbers.get(name, np.nan) for name in ("estimate", "se", "lower", "upper"))
         with np.errstate(divide="ignore", invalid="ignore"):
             values = function(np.array([delta, delta - 1e-7, lower, upper, 0, 0.5]), self.natural)

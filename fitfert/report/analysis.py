@@ -10,21 +10,21 @@ from typing import Any, TypeAlias
 
 from fitfert.core.errors import FitWarning, InputError, check_count
 from fitfert.core.result import Result
-from fitfert.estimate.counts.model import SinghYadava
-from fitfert.estimate.family.model import FamilyBuilding
-from fitfert.estimate.feticide.model import Feticide
-from fitfert.estimate.model import Model
-from fitfert.estimate.nuptiality import Nuptiality
-from fitfert.estimate.projection.ideals import stated_ideals
-from fitfert.estimate.projection.run import project
-from fitfert.estimate.projection.united_nations import un_baseline
-from fitfert.estimate.reconception.model import Reconception
 from fitfert.forward.births import birth_matrix
-from fitfert.forward.waiting import waiting_time
+from fitfert.forward.waiting_time import waiting_time
+from fitfert.inference.model import Model
+from fitfert.models.family.model import FamilyBuilding
+from fitfert.models.feticide.model import Feticide
+from fitfert.models.marriage.model import Nuptiality
+from fitfert.models.reconception.model import Reconception
+from fitfert.models.singh_yadava.model import SinghYadava
+from fitfert.scenarios.projection.ideals import stated_ideals
+from fitfert.scenarios.projection.run import project
+from fitfert.scenarios.projection.united_nations import un_baseline
 from fitfert.survey.data import Survey, check_survey
-from fitfert.survey.describe import describe
-from fitfert.survey.quality import data_quality
-from fitfert.survey.rates import rates
+from fitfert.survey.direct.describe import describe
+from fitfert.survey.direct.quality import data_quality
+from fitfert.survey.direct.rates import rates
 
 Progress: TypeAlias = Callable[[str], None]
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from fitfert.core.errors import InputError
 from fitfert.core.result import NUMBERS, Result, tidy_table
-from fitfert.estimate.synthetic import SyntheticTruth, synthetic_survey
-from fitfert.estimate.ties import TIED
-from fitfert.forward.intervals import monthly_chance
+from fitfert.forward.birth_intervals import monthly_chance
+from fitfert.inference.ties import TIED
 from fitfert.report.analysis import Analysis, Choices, Progress, analyse
 from fitfert.report.rounding import find
+from fitfert.scenarios.synthetic import SyntheticTruth, synthetic_survey
 
 STATES = 4
 _TRUTH = SyntheticTruth()

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from fitfert.core.text import cell
-from fitfert.estimate.fit import Fit
-from fitfert.estimate.goodness import GoodnessOfFit, verdict
-from fitfert.estimate.ties import TIED
-from fitfert.forward.waiting import WaitingTime
+from fitfert.forward.waiting_time import WaitingTime
+from fitfert.inference.fit import Fit
+from fitfert.inference.goodness_of_fit import GoodnessOfFit, verdict
+from fitfert.inference.ties import TIED
 from fitfert.report.charts import Chart, Counts, Forest, Heat
 from fitfert.report.view import View
 from fitfert.report.words import capital, describe_term

@@ -8,11 +8,11 @@ from typing import Any
 
 from fitfert.core.result import Result
 from fitfert.core.text import cell
-from fitfert.estimate.posterior import Posterior
-from fitfert.estimate.sexes import RECENT_YEARS
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
+from fitfert.inference.posterior import Posterior
+from fitfert.models.feticide.sexes import RECENT_YEARS
 from fitfert.report.analysis import WINDOW, Analysis, Part
-from fitfert.report.doubts import by_headline, doubts_of, failed_groups, groups_of
+from fitfert.report.footnotes import by_headline, doubts_of, failed_groups, groups_of
 from fitfert.report.rounding import find, phrase
 from fitfert.report.words import listed
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fitfert.core.result import Result
-from fitfert.estimate.family import checks
+from fitfert.models.family import checks
 from fitfert.report import tables
 from fitfert.report.analysis import WINDOW
 from fitfert.report.tables import Table, Wanted

@@ -14,16 +14,16 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fitfert._version import __version__
-from fitfert.core.files import PAGE, check_destination, write_text
 from fitfert.core.result import Result
 from fitfert.core.text import printable
-from fitfert.estimate.fit import Fit
-from fitfert.estimate.goodness import verdict
-from fitfert.estimate.posterior import Posterior
+from fitfert.inference.fit import Fit
+from fitfert.inference.goodness_of_fit import verdict
+from fitfert.inference.posterior import Posterior
+from fitfert.io.output import PAGE, check_destination, write_text
 from fitfert.report import tables
 from fitfert.report.analysis import Analysis, Choices, Progress, analyse
-from fitfert.report.doubts import marked
 from fitfert.report.findings import findings
+from fitfert.report.footnotes import marked
 from fitfert.report.outline import TOPICS, Topic
 from fitfert.report.plots import available
 from fitfert.report.svg import inline_svg

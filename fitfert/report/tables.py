@@ -10,7 +10,7 @@ import pandas as pd
 
 from fitfert.core.result import Result
 from fitfert.core.text import cell
-from fitfert.report.doubts import marked
+from fitfert.report.footnotes import marked
 from fitfert.report.rounding import limits, number
 from fitfert.report.words import capital, describe_term, key_columns, key_label, row_label
 

@@ -13,7 +13,7 @@ from fitfert.core.errors import InputError
 from fitfert.core.result import Result
 from fitfert.core.text import cell
 from fitfert.report.charts import Curves, Forest
-from fitfert.report.doubts import marked
+from fitfert.report.footnotes import marked
 from fitfert.report.style import COLOURS
 from fitfert.report.words import capital, describe_term, key_columns, key_label, listed, row_label
 
@@ -144,7 +144,7 @@ class View:
         other = next((x for x in ("printed", "observed") if x in rows and rows[x].notna().any()), "")
         table = rows[["estimate", "lower", "upper"]].astype(float)
         table = table.assign(x=rows[x], series=series, other=rows[other] if other else np.nan)
-        remark = _intervals(rows, "Bands")
+        remark = _intervals(rows, "IntervalEstimate")
         if "flag" in rows and len(thin := rows[rows["flag"].isin(_FLAGS)]):
             remark += f" There are few cases at {listed([key_label(x, value) for value in thin[x].unique()])}."
         return Curves(title=title, rows=table, other=other, remark=remark, **chart)

@@ -1,1 +1,1 @@
-"""Readers, birth histories, sample design and direct rates."""
+"""A survey and its sample design."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
-from fitfert.survey.decoding import snake
+from fitfert.io.decoding import snake
 from fitfert.survey.design import Design
 
 MAX_GROUPS = 1000

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import fitfert as ff
 from fitfert.cli.main import main
-from fitfert.forward.counts import Women
+from fitfert.forward.singh_yadava import Fecundity
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 REST, VARANASI = {1: 0.4, 1.75: 0.6}, np.array([23, 57, 161, 148, 32, 3])
@@ -25,7 +25,7 @@ def normal_on(link, x, low, high):
 
 
 def log_likelihoods(m, alpha, table):
-    women = Women(m, alpha, np.tile(list(REST), (len(m), 1)), np.tile(list(REST.values()), (len(m), 1)), 0 * m)
+    women = Fecundity(m, alpha, np.tile(list(REST), (len(m), 1)), np.tile(list(REST.values()), (len(m), 1)), 0 * m)
     return np.log(women.chances(7, len(table) - 1)[:, :-1]) @ table
 
 

@@ -9,13 +9,13 @@ import pytest
 from scipy import stats
 
 import fitfert as ff
-from fitfert.bayes.density import Density, Peak
+from fitfert.bayes.density import AdjustedLikelihood, Density
 from fitfert.bayes.general import GeneralPlan
 from fitfert.bayes.options import Sampling
 from fitfert.bayes.pooling import pooled_coordinates
 from fitfert.bayes.space import Space
-from fitfert.estimate.likelihood import Parameter, slopes
-from fitfert.estimate.ties import is_tied
+from fitfert.inference.likelihood import Parameter, slopes
+from fitfert.inference.ties import is_tied
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 REST = {1: 0.4, 1.75: 0.6}
@@ -54,7 +54,7 @@ def test_the_feticide_likelihood_is_binomial(evaluate):
 def test_the_adjusted_likelihood_has_the_design_based_variance():
     survey = ff.synthetic_survey(20_000, truth=ff.SyntheticTruth(clustering=0.3))
     model = ff.Nuptiality(survey)
-    peak = Peak.of(model._builders()[None]())
+    peak = AdjustedLikelihood.of(model._builders()[None]())
     density = Density([peak], approximate=False)
     curvature = slopes(lambda x: density(x[None])[1].sum(axis=(0, 1)), peak.theta, peak.likelihood.parameters)
     assert peak.temper < 0.5
@@ -78,7 +78,7 @@ def test_the_prior_of_shares_is_dirichlet_in_their_own_units(concentration):
 
 def test_the_pooled_prior_is_the_normal_hierarchy_in_whatever_coordinates_nuts_moves(synthetic):
     builders = ff.FamilyBuilding(synthetic, "2C,1S2C,2S,none", by="residence")._builders(alike=True)
-    first, _ = peaks = [Peak.of(build()) for build in builders.values()]
+    first, _ = peaks = [AdjustedLikelihood.of(build()) for build in builders.values()]
     space = Space(first.likelihood.parameters, {}, first.theta, first.se, np.zeros(len(first.theta), bool), pooled=True)
     with pm.Model(coords={"group": list(builders), "coordinate": space.names}) as model:
         groups = pooled_coordinates(peaks, space, 0.5, approximate=True)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import fitfert as ff
-from fitfert.core.files import replacing
 from fitfert.core.result import tidy_table
+from fitfert.io.output import replacing
 
 LABELS = ["<script>", "=1+1", "$x^{$", "उत्तर प्रदेश", "[bold]\x1b[31m"]
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fitfert as ff
-from fitfert.forward import intervals
+from fitfert.forward import birth_intervals
 from fitfert.forward.births import cohort_schedules
 from fitfert.forward.process import processes
 
@@ -34,9 +34,9 @@ def test_the_two_paths_agree_up_to_monthly_rounding(rule):
 
 def test_the_monthly_path_is_a_plain_convolution():
     params = ff.Reproduction(0.8, {1: 0.5, 2: 0.5}, first_fecundability=1.3, ages=(10, 49))
-    rest = intervals.fixed_rest(np.array([3, 15]), np.array([0.5, 0.5]))
-    first = intervals.interval(np.eye(480)[0], intervals.monthly_chance(1.3))
-    later = intervals.interval(rest, intervals.monthly_chance(0.8))
+    rest = birth_intervals.fixed_rest(np.array([3, 15]), np.array([0.5, 0.5]))
+    first = birth_intervals.interval(np.eye(480)[0], birth_intervals.monthly_chance(1.3))
+    later = birth_intervals.interval(rest, birth_intervals.monthly_chance(0.8))
     second = np.convolve(first, later)[:480]
     births = first + second + np.convolve(second, later)[:480]
     np.testing.assert_allclose(ff.birth_matrix(params, "3C")[10], births.reshape(40, 12).sum(axis=1), atol=1e-7)

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pytest
 
-from fitfert.core.doubt import Doubt
+from fitfert.core.caveat import Caveat
 from fitfert.core.result import Result, tidy_table
 from fitfert.report.analysis import Analysis, Choices, Part
 from fitfert.report.findings import findings
@@ -69,7 +69,7 @@ def test_the_pace_after_a_girl(numbers, said):
 def test_nothing_is_concluded_from_a_fit_that_did_not_converge():
     found = finding(
         "feticide",
-        result(row("delta", 0.5, 0.4, 0.6, earlier="all"), warnings=(Doubt("The chains disagree.", "convergence"),)),
+        result(row("delta", 0.5, 0.4, 0.6, earlier="all"), warnings=(Caveat("The chains disagree.", "convergence"),)),
     )
     assert found.paragraphs == ["The fit did not converge, so nothing is concluded from it."]
     assert found.warnings == ["The chains disagree."]
@@ -81,7 +81,7 @@ def test_groups_are_named_only_if_they_converged_and_exclude_zero():
         row("delta", 0.3, -0.1, 0.5, state="Wide", earlier="all"),
         row("delta", 0.4, 0.3, 0.5, state="Lost", earlier="all"),
         by="state",
-        warnings=(Doubt("The search did not converge, so stop.", "convergence", by="state", groups=["Lost"]),),
+        warnings=(Caveat("The search did not converge, so stop.", "convergence", by="state", groups=["Lost"]),),
     )
     found = finding("feticide", result(row("delta", 0.0, -0.1, 0.1, earlier="all")), groups)
     assert "1 of 2 groups: Clear." in found.paragraphs[1]

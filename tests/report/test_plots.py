@@ -14,7 +14,7 @@ from matplotlib import pyplot as plt
 from matplotlib.text import Text
 
 import fitfert as ff
-from fitfert.core.doubt import Doubt
+from fitfert.core.caveat import Caveat
 from fitfert.core.result import tidy_table
 from fitfert.report.plots import available
 
@@ -162,8 +162,8 @@ def test_a_groups_warning_marks_that_group_alone():
         *({"term": "tfr", "state": name, "estimate": 2.0} for name in ("A", "A, B: C", "D")),
         by="state",
         warnings=(
-            Doubt("No estimates. Too few.", by="state", groups=["E"]),
-            Doubt("The model fits poorly (p < 0.001).", by="state", groups=["A, B: C"]),
+            Caveat("No estimates. Too few.", by="state", groups=["E"]),
+            Caveat("The model fits poorly (p < 0.001).", by="state", groups=["A, B: C"]),
         ),
     )
     assert ticks(ax := result.plot()) == ["A", "A, B: C †", "D"]

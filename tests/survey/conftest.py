@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitfert.survey.read import read_survey
+from fitfert.survey.read.reader import read_survey
 
 
 @pytest.fixture(scope="session")

@@ -16,17 +16,17 @@ import pytest
 
 from benchmarks.national_file import national_file
 from fitfert.core.errors import InputError
-from fitfert.estimate.synthetic import synthetic_survey
-from fitfert.survey import limits
-from fitfert.survey.read import read_survey
-from fitfert.survey.tables import read_table
+from fitfert.io import limits
+from fitfert.io.tables import read_table
+from fitfert.scenarios.synthetic import synthetic_survey
+from fitfert.survey.read.reader import read_survey
 
 UNDER_A_CAP = """
 import json, resource, sys
 import pyarrow.csv, python_calamine
 from fitfert.core.errors import InputError
-from fitfert.survey.read import read_survey
-from fitfert.survey.tables import read_table
+from fitfert.survey.read.reader import read_survey
+from fitfert.io.tables import read_table
 
 used = int(open("/proc/self/statm").read().split()[5]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_DATA, (used + 400 * 2**20,) * 2)

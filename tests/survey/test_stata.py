@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from fitfert.core.errors import InputError
-from fitfert.survey import stata
-from fitfert.survey.files import contents
-from fitfert.survey.read import read_survey
+from fitfert.io import stata
+from fitfert.io.files import contents
+from fitfert.survey.read.reader import read_survey
 
 FORMS = [(release, order) for release in (113, 114, 115, 117, 118, 119) for order in "<>"]
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fitfert.core.errors import InputError
-from fitfert.survey import numerals
-from fitfert.survey.read import looks_like_survey
-from fitfert.survey.tables import read_table
+from fitfert.io import numerals
+from fitfert.io.tables import read_table
+from fitfert.survey.read.reader import looks_like_survey
 
 CLEAN = "state,age,boys,male_share\nCôte,15-19,123456,0.52\nGoa,85+,987,0.5\n"
 EXPECT = ["boys", "male_share", "girls_per_1000_boys"]

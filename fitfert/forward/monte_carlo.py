@@ -1,0 +1,202 @@
+"""The microsimulation of a cohort: births by age and age at marriage, with their Monte Carlo error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TypeAlias
+
+import numpy as np
+
+from fitfert.core.arrays import Array
+from fitfert.core.errors import InputError, check_count
+from fitfert.core.life_course import LifeCourse
+from fitfert.core.parameters import FIRST_AGE, GESTATION
+from fitfert.core.rules import Rule, RuleLike
+from fitfert.core.uncertainty import STEP, Uncertainty
+from fitfert.forward import histories
+from fitfert.forward.birth_intervals import MONTHS, fixed_rest
+from fitfert.forward.births import AGES, Schedule
+from fitfert.forward.process import AGE, Couples, Process, processes
+
+BATCHES = 50
+"""Independent parts of a run. Their differences give its Monte Carlo error."""
+WOMEN = 200_000
+MAX_WOMEN = 10**9
+
+
+Progress: TypeAlias = Callable[[int, int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One set of inputs, ready to simulate.
+
+    Marriage, δ, the ages of childbearing and any fitted rules are those at the centre of `process`.
+    """
+
+    tables: histories.Tables
+    process: Process
+    fecundability_cv: float = 0.0
+
+    @cached_property
+    def married(self) -> Array:
+        """The share of women who have married by the end of each month."""
+        return _centre(self.process, self.process.married)
+
+    @cached_property
+    def feticide(self) -> Array:
+        """δ by class of family."""
+        return _centre(self.process, self.process.feticide)
+
+    def couples(self, rule: RuleLike) -> Couples:
+        """A rule, a mixture or `fitted`, with one row of shares."""
+        found = self.process.couples(rule)
+        return replace(found, shares=_centre(self.process, found.shares)[None])
+
+    @classmethod
+    def of_course(cls, course: LifeCourse) -> Model:
+        outline = processes(course.outline(), "monthly").groups[None]
+        tables = histories.tables(
+            fecundability=course.at("fecundability", AGE),
+            first_fecundability=course.at("first_fecundability", AGE),
+            fecund=course.at("fecund", AGE),
+            stillbirths=course.at("stillbirths", AGE),
+            miscarriages=course.at("miscarriages", AGE),
+            gestation=[fixed_rest(*pair) for pair in course.gestations()],
+            rest=[fixed_rest(*pair) for pair in course.rests()],
+            dead_by=course.dead_by(),
+            male_share=course.male_share,
+            girl_ratio=course.girl_ratio,
+            failure=course.contraceptive_failure,
+            resume=course.resume,
+        )
+        return cls(tables, outline, course.fecundability_cv)
+
+    @classmethod
+    def of_process(cls, process: Process) -> Model:
+        """The monthly model at a process's estimates, or at its posterior means."""
+        centre = partial(_centre, process)
+        start = 12 * (process.ages[0] - FIRST_AGE)
+        fecund = centre(process.fecund)[start + GESTATION :]
+        if (np.diff(fecund) > 1e-12).any():
+            raise InputError(
+                "fecund rises with age, but a simulated woman is sterile for life. Use a LifeCourse, with "
+                "adolescent subfecundity in its fecundability."
+            )
+        tables = histories.tables(
+            fecundability=centre(process.fecundability),
+            first_fecundability=centre(process.first_fecundability),
+            fecund=np.concatenate([np.full(start, fecund[0]), fecund, np.zeros(GESTATION)]),
+            rest=[centre(process.rest)],
+            dead_by=np.array([[centre(process.girl_mortality)], [centre(process.boy_mortality)]]),
+            male_share=float(centre(process.male_share)),
+        )
+        return cls(tables, process)
+
+    def women(self, rng: np.random.Generator, quantiles: Array, feticide: Array) -> histories.Women:
+        """Women who marry at these quantiles of all women's ages at marriage, under the first rule."""
+        count, variance = len(quantiles), self.fecundability_cv**2
+        keys = histories.random_keys(rng, count)
+        return histories.Women(
+            keys=keys,
+            shared_keys=keys,
+            sharing=0.0,
+            marriage=np.searchsorted(self.married, quantiles, "right"),
+            end=np.full(count, 12 * (self.process.ages[1] + 1 - FIRST_AGE) - 1),
+            rule=np.zeros(count, np.int64),
+            pace=rng.gamma(1 / variance, variance, count) if variance else np.ones(count),
+            feticide=np.tile(feticide, (count, 1)),
+        )
+
+
+def _centre(process: Process, values: Array) -> Array:
+    """The estimate, or the posterior mean."""
+    return np.asarray(values.mean(axis=0) if process.uncertainty.kind == "draws" else values[0])
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarlo:
+    """A cohort of wives who live under any rule asked for, with the same random numbers each time.
+
+    Its results are rows for `uncertainty`: the mean of the batches, then a step towards each batch.
+    """
+
+    model: Model
+    women: int = WOMEN
+    seed: int = 0
+    progress: Progress | None = None
+    _counts: dict[tuple[Rule, bytes], Array] = field(default_factory=dict)
+    _wives: Array = field(default_factory=lambda: np.zeros((BATCHES, len(AGES)), np.int64))
+
+    uncertainty = Uncertainty("delta", BATCHES - 1)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "women", check_count("women", self.women, 20 * BATCHES, MAX_WOMEN))
+        object.__setattr__(self, "seed", check_count("seed", self.seed, 0))
+        if not self.model.married[-1] > 0:
+            raise InputError("Nobody marries before 50, so there is nothing to simulate. Check the marriage ages.")
+
+    def schedules(self, scenarios: Sequence[Couples], feticide: Array) -> list[Schedule]:
+        """The rates per woman, married or not, of each mixture of rules. Its first row of shares is used."""
+        from fitfert.forward.kernel import BOY, GIRL, MISSING
+
+        married = np.tile(self.model.married.reshape(-1, 12).mean(axis=1), (BATCHES + 1, 1))
+        found = []
+        for counts in self._mixtures(scenarios, feticide):
+            rates = _rows(counts.sum(axis=-1) / self._wives.sum(axis=1)[:, None, None]) * self.model.married[-1]
+            found.append(Schedule(rates[:, GIRL] + rates[:, BOY], rates[:, BOY], rates[:, MISSING], married))
+        return found
+
+    def matrix(self, couples: Couples) -> Array:
+        """Births per wife: rows, by `AGES`, by completed age at marriage. NaN where nobody married."""
+        from fitfert.forward.kernel import BOY, GIRL
+
+        [counts] = self._mixtures([couples], self.model.feticide)
+        wives = _rows(self._wives)[:, None]
+        return np.asarray(_rows(counts[:, GIRL] + counts[:, BOY]) / np.where(wives[0] > 0, wives, np.nan))
+
+    def _mixtures(self, scenarios: Sequence[Couples], feticide: Array) -> list[Array]:
+        """For each scenario, events by batch, kind, age and age at marriage."""
+        key = feticide.tobytes()
+        used = [[(r, share) for r, share in zip(c.rules, c.shares[0], strict=True) if share] for c in scenarios]
+        wanted = dict.fromkeys(rule for pairs in used for rule, _ in pairs)
+        if rules := [rule for rule in wanted if (rule, key) not in self._counts]:
+            counts = self._run(rules, feticide)
+            self._counts.update({(rule, key): counts[i] for i, rule in enumerate(rules)})
+        return [np.sum([share * self._counts[rule, key] for rule, share in pairs], axis=0) for pairs in used]
+
+    def _run(self, rules: list[Rule], feticide: Array) -> Array:
+        sizes = np.diff(np.arange(BATCHES + 1) * self.women // BATCHES)
+        blocks = [(b, start) for b in range(BATCHES) for start in range(0, sizes[b], histories.BLOCK)]
+        shape = (3, len(AGES), len(AGES))
+
+        def run(block: tuple[int, int]) -> tuple[Array, Array]:
+            rng = np.random.default_rng([self.seed, *block])
+            count = min(histories.BLOCK, sizes[block[0]] - block[1])
+            # Ages at marriage are spread evenly over their distribution, so they add almost no noise.
+            quantiles = (np.arange(count) + rng.random(count)) / count * self.model.married[-1]
+            women = self.model.women(rng, quantiles, feticide)
+            wed = np.minimum(women.marriage, MONTHS - 1) // 12
+            tallies = []
+            for rule in rules:
+                found = histories.block_events(self.model.tables, women, [rule])
+                cells = np.ravel_multi_index((found.kind, found.month // 12, wed[found.woman]), shape)
+                tallies.append(np.bincount(cells, minlength=np.prod(shape)).reshape(shape))
+            return np.array(tallies), np.bincount(wed, minlength=len(AGES))
+
+        counts, wives = np.zeros((len(rules), BATCHES, *shape), np.int64), np.zeros_like(self._wives)
+        for done, (tallies, brides) in enumerate(histories.in_parallel(run, blocks)):
+            counts[:, blocks[done][0]] += tallies
+            wives[blocks[done][0]] += brides
+            if self.progress:
+                self.progress(done + 1, len(blocks))
+        self._wives[:] = wives
+        return counts
+
+
+def _rows(batches: Array) -> Array:
+    """Delta-method rows whose error is the standard error of the mean of the batches."""
+    mean = batches.mean(axis=0, keepdims=True)
+    return np.concatenate([mean, mean + STEP * (batches - mean) / np.sqrt(BATCHES * (BATCHES - 1))])

@@ -1,0 +1,1 @@
+"""What any model uses: likelihood, optimiser, sandwich, ties, goodness of fit and saved fits."""

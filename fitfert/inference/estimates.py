@@ -1,0 +1,85 @@
+"""One group's fitted parameters with their uncertainty, as the rows that forward functions take."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fitfert.core.arrays import Array
+from fitfert.core.confidence_intervals import Scale
+from fitfert.core.uncertainty import Uncertainty, delta_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Parameters by name. Indexing gives a parameter's value in each row of `uncertainty`.
+
+    Attributes
+    ----------
+    solutions : tuple of (estimate, covariance)
+        The reported solution, then any that fit equally well. Empty for a posterior.
+    limits : dict
+        Limits that replace the usual ones, for parameters on a boundary.
+    draws : array or None
+        A posterior's draws (down).
+    """
+
+    names: tuple[str, ...]
+    solutions: tuple[tuple[Array, Array], ...] = ()
+    df: float = math.inf
+    limits: dict[str, tuple[float, float]] = field(default_factory=dict)
+    fixed: tuple[str, ...] = ()
+    draws: Array | None = None
+
+    @cached_property
+    def tied(self) -> Array:
+        """Which parameters differ between the solutions."""
+        return np.asarray(np.ptp([point for point, _ in self.solutions], axis=0) > 1e-9)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        if self.draws is not None:
+            return Uncertainty("draws")
+        shares = np.array([point[self.tied] for point, _ in self.solutions]) if self.tied.any() else None
+        return Uncertainty("delta", self.df, len(self.solutions), shares, base=int(bool(self.limits)))
+
+    @cached_property
+    def values(self) -> Array:
+        """The rows, with a column for each name."""
+        if self.draws is not None:
+            return self.draws
+        inward = None
+        if self.limits:
+            middles = [np.mean(self.limits.get(name, x)) for name, x in zip(self.names, self.centre, strict=True)]
+            inward = np.sign(middles - self.centre)
+        return np.vstack([delta_rows(*solution, inward) for solution in self.solutions])
+
+    def covariance(self) -> Array:
+        """That of the reported solution, and NaN for a tied share, whose error is not that of any one solution."""
+        return np.where(self.tied | self.tied[:, None], np.nan, self.solutions[0][1])
+
+    @property
+    def centre(self) -> Array:
+        return self.solutions[0][0] if self.draws is None else np.asarray(self.draws.mean(axis=0))
+
+    def __getitem__(self, name: str) -> Array:
+        return self.values[:, self.names.index(name)]
+
+    def derived(self, values: ArrayLike, scale: Scale = "linear") -> dict[str, float]:
+        """The four numbers of a quantity that has been computed for each row."""
+        return self.uncertainty.summarise(values, scale).at()
+
+    def row(self, name: str, scale: Scale = "linear") -> dict[str, float]:
+        """The four numbers of a parameter. One that is fixed or on a boundary has no standard error."""
+        numbers = self.derived(self[name], scale)
+        if name in self.fixed:
+            return {"estimate": float(self[name][0])}
+        if name in self.limits:
+            lower, upper = self.limits[name]
+            tied = self.tied[self.names.index(name)]
+            return numbers | {"se": math.nan, "lower": lower, "upper": max(upper, numbers["upper"]) if tied else upper}
+        return numbers

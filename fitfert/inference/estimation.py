@@ -1,0 +1,83 @@
+"""Fitting one group's likelihood: its estimates, its test of fit, and the doubts about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from fitfert.core.arrays import Array
+from fitfert.core.caveat import Caveat
+from fitfert.core.errors import InputError
+from fitfert.inference import chi_square
+from fitfert.inference.estimates import Estimates
+from fitfert.inference.goodness_of_fit import poor_fit
+from fitfert.inference.likelihood import Likelihood, slopes
+from fitfert.inference.optimiser import Maximum, maximise
+from fitfert.inference.sandwich import FEW_CLUSTERS, Errors, errors
+from fitfert.inference.ties import tie_notes
+
+
+@dataclass(frozen=True, eq=False)
+class GroupFit:
+    """What was found for one group."""
+
+    rows: list[dict[str, Any]]
+    estimates: Estimates
+    test: chi_square.Test | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    curves: list[dict[str, Any]] = field(default_factory=list)
+
+
+def doubts(maxima: list[Maximum], found: Errors) -> list[str]:
+    """Warnings about a search that failed, a boundary, a flat likelihood or a small design."""
+    lines: list[str] = []
+    design = maxima[0].likelihood.design
+    if not all(maximum.converged for maximum in maxima):
+        remedy = "Fix a parameter, list fewer rules or pool the groups."
+        lines.append(Caveat(f"The search did not converge, so do not use these estimates. {remedy}", "convergence"))
+    if edge := [name for name in found.estimates.limits if name in maxima[0].likelihood.names]:
+        values = dict(zip(found.estimates.names, found.estimates.centre, strict=True))
+        line = (
+            f"On a boundary: {', '.join(f'{name} = {values[name]:g}' for name in edge)}. Such an estimate has no "
+            "standard error, and its limit is one-sided."
+        )
+        lines.append(Caveat(line, "boundary", headline="Some estimates are on a boundary"))
+    if found.undetermined:
+        line = f"The data say almost nothing about {', '.join(found.undetermined)}. Consider fixing them."
+        lines.append(Caveat(line, headline="The data say almost nothing about some parameters"))
+    if design is not None and design.df < FEW_CLUSTERS:
+        lines.append(
+            f"The design has under {FEW_CLUSTERS} degrees of freedom, so its errors are rough. They are never "
+            "allowed below those of a simple random sample."
+        )
+    return lines
+
+
+def assess(
+    likelihood: Likelihood, theta: Array, influence: Array, fitted: int, bootstrap: int, seed: int
+) -> chi_square.Test | None:
+    """The test of fit at `theta`, given what each cluster adds to it and the number of free parameters."""
+    comparison = likelihood.compare(theta)
+    if comparison is None or not (comparison := comparison.pooled()).check:
+        return None
+    if comparison.residuals is None or likelihood.design is None:
+        return chi_square.simple_test(comparison, fitted)
+    parameters = [p for part in (likelihood, *likelihood.sides) for p in part.parameters]
+    explained = influence @ slopes(comparison.expected_at, theta, parameters)
+    return chi_square.design_test(comparison, fitted, likelihood.design, explained, bootstrap, seed)
+
+
+def fit_likelihood(likelihood: Likelihood, bootstrap: int = 0, seed: int = 0) -> GroupFit:
+    """Maximum likelihood with design-based errors and a test of fit."""
+    if likelihood.thin:
+        raise InputError(likelihood.thin)
+    maxima = [maximise(part) for part in (likelihood, *likelihood.sides)]
+    found = errors(maxima)
+    estimates = found.estimates
+    fitted = maxima[0].root(maxima[0].free).shape[1]
+    test = assess(likelihood, estimates.centre, found.influence, fitted, bootstrap, seed)
+    notes = [note for part in (likelihood, *likelihood.sides) for note in part.notes]
+    notes += tie_notes(found.tied)
+    lines = (*likelihood.warnings, *doubts(maxima, found), *(poor_fit(test) if test else ()))
+    return GroupFit(likelihood.rows(estimates), estimates, test, tuple(notes), lines, likelihood.curves(estimates))

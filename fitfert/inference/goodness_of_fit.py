@@ -1,0 +1,115 @@
+"""A fit's goodness of fit, as a result that can be shown."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from fitfert.core import text
+from fitfert.core.caveat import Caveat
+from fitfert.core.result import Result
+from fitfert.inference.chi_square import Test, combined
+
+POOR = 0.01
+"""A fit is called poor below this p-value."""
+
+
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
+def verdict(statistics: Mapping[str, Any]) -> str:
+    """The statistics in a line."""
+    line = f"χ² {statistics['chi2']:,.{4 if statistics['chi2'] < 10 else 1}f}"
+    if statistics["df"] is not None:
+        line += f" on {statistics['df']} df"
+    if statistics["p_value"] is None:
+        reason = "no degree of freedom is left" if not statistics["df"] else "there are too few clusters"
+        return f"{line}: {reason}, so there is no p-value"
+    if "corrected_chi2" in statistics:
+        line += f", or {statistics['corrected_chi2']:,.1f} on {statistics['corrected_df']:.1f} once corrected"
+    line += f", {_p(statistics['p_value'])} ({statistics['method']})"
+    if statistics.get("g2") is not None:
+        line += f"; G² {statistics['g2']:,.{4 if statistics['g2'] < 10 else 1}f}"
+    if statistics.get("bootstrap_p_value") is not None:
+        line += f"; bootstrap p = {statistics['bootstrap_p_value']:.3f}"
+    return line
+
+
+def poor_fit(test: Test) -> list[str]:
+    """A warning if the test rejects the model. Large samples reject any model, so it gives the size of the gaps."""
+    if test.statistics["p_value"] is None or test.statistics["p_value"] >= POOR:
+        return []
+    cells = pd.DataFrame(test.cells)
+    gaps = (cells["observed"] - cells["expected"]).abs().groupby(cells["check"], sort=False).sum()
+    shares = gaps / cells.groupby("check", sort=False)["observed"].sum()
+    worst = cells.loc[cells["residual"].abs().idxmax()]
+    line = (
+        f"The model fits poorly ({_p(test.statistics['p_value'])}), and its intervals do not allow for that. "
+        f"Fitted counts miss the observed by {', '.join(f'{x:.1%} for {check}' for check, x in shares.items())}."
+    )
+    detail = (
+        f"The worst cell is {worst['check']} {worst['cell']}: {worst['observed']:,.0f} observed, "
+        f"{worst['expected']:,.0f} fitted."
+    )
+    return [Caveat(line, detail=detail)]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GoodnessOfFit(Result):
+    """Observed against expected. `tidy()` has a row for each cell, with its Pearson `residual`.
+
+    `observed_mean` and `expected_mean` are per woman or interval at risk. Under a sample design, `z` is the
+    residual in design-based standard errors.
+
+    Attributes
+    ----------
+    statistics : dict
+        `chi2`, `df`, `p_value`, `g2` and `method`; where they apply, `corrected_chi2`, `corrected_df` and
+        `bootstrap_p_value`; and with `by`, the same for each of the `groups`. The overall `corrected_chi2` is then
+        Fisher's combination of the groups' p-values.
+    """
+
+    statistics: dict[str, Any]
+
+    @classmethod
+    def of(cls, subject: str, by: str | None, tests: Mapping[str | None, Test]) -> GoodnessOfFit:
+        statistics = combined([test.statistics for test in tests.values()])
+        if by:
+            statistics["groups"] = [{"group": group, **test.statistics} for group, test in tests.items()]
+        cells = [({by: group} if by else {}) | cell for group, test in tests.items() for cell in test.cells]
+        return cls(kind="gof", title=subject, _table=pd.DataFrame(cells), by=by, statistics=statistics)
+
+    @property
+    def chi2(self) -> float:
+        """Pearson's χ², before any correction for the design."""
+        return float(self.statistics["chi2"])
+
+    @property
+    def g2(self) -> float | None:
+        """The likelihood-ratio statistic. None for a posterior."""
+        return self.statistics.get("g2")
+
+    @property
+    def df(self) -> int | None:
+        """Pooled cells, less fitted parameters and fixed totals. None for a posterior."""
+        return self.statistics["df"]
+
+    @property
+    def p_value(self) -> float | None:
+        """Corrected for the design. None if no degree of freedom is left."""
+        return self.statistics["p_value"]
+
+    def _verdict(self) -> str:
+        lines = [f"{self.title}: {verdict(self.statistics)}."]
+        lines += [f"  {text.cell(test['group'])}: {verdict(test)}." for test in self.statistics.get("groups", [])]
+        return "\n".join(lines)
+
+    def _details(self) -> list[str]:
+        return [self._verdict()]
+
+    def _gof_record(self) -> dict[str, Any]:
+        return self.statistics | {"cells": text.records(self._table)}

@@ -1,0 +1,235 @@
+"""What the models share: working through the groups, and joining them in one result."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from fitfert.core.arrays import Array
+from fitfert.core.caveat import Caveat
+from fitfert.core.errors import FitWarning, InputError, check_count
+from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, tidy_table
+from fitfert.inference.estimation import GroupFit, fit_likelihood
+from fitfert.inference.fit import Fit
+from fitfert.inference.goodness_of_fit import GoodnessOfFit
+from fitfert.survey.data import Survey
+
+if TYPE_CHECKING:
+    from fitfert.inference.posterior import Posterior
+
+Builders: TypeAlias = Mapping[str | None, Callable[[], Any]]
+# Worker processes take a second or two to start, which only this many women repay. A group's fixed costs count as
+# the second number of women.
+_WORTH_WORKERS, _GROUP_COST = 100_000, 10_000
+
+
+def weights(survey: Survey, included: Array) -> Array:
+    """Each woman's weight, scaled to a mean of 1 among the women (a mask or rows) that a model uses."""
+    weight = survey.women["weight"].to_numpy(float)
+    used = weight[included]
+    return weight / used.mean() if used.sum() > 0 else weight
+
+
+def leave_out(reasons: Mapping[str, Array]) -> tuple[Array, str]:
+    """The records to which no reason applies, and a sentence that counts each of the rest under its first reason."""
+    kept, counts = np.ones(len(next(iter(reasons.values()))), bool), []
+    for reason, mask in reasons.items():
+        if count := int((kept & mask).sum()):
+            counts.append(f"{count:,} {reason}")
+        kept &= ~mask
+    return kept, f"Left out: {'; '.join(counts) or 'none'}."
+
+
+def split(survey: Survey, by: str | None) -> dict[str | None, Survey]:
+    return {None: survey} if by is None else dict(survey.split(by).items())
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context in which BLAS uses one thread. On matrices this small, more threads only wait for each other."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+def _attempt(job: Callable[[], Any]) -> Any:
+    try:
+        with one_thread():
+            return job()
+    except InputError as error:
+        return error
+
+
+def _build_and(fitter: Callable[[Any], Any], build: Callable[[], Any]) -> Any:
+    return fitter(build())
+
+
+class Model(ABC):
+    """A model together with its data. Nothing is fitted until `fit` or `sample` is called."""
+
+    _kind: ClassVar[str]
+    _name: ClassVar[str]
+    _gof_subject: ClassVar[str] = "Goodness of fit"
+    _slow: ClassVar[bool] = True
+    """Whether a group takes long enough to be worth sending to another process."""
+    _survey: Survey | None = None
+    _source: str
+    _by: str | None = None
+    _total_groups: Sequence[str] = ()
+    """The groups of a published table that add up other groups."""
+
+    @abstractmethod
+    def _builders(self, alike: bool = False) -> Builders:
+        """For each group, a function that can be sent to another process and makes its likelihood.
+
+        If `alike`, every group has the same parameters, so that they can be pooled.
+        """
+
+    def _settings(self) -> dict[str, Any]:
+        """The choices that a saved fit keeps, as JSON."""
+        return {}
+
+    def _notes(self) -> list[str]:
+        """What holds for every group."""
+        return []
+
+    def _likelihood_notes(self) -> list[str]:
+        """What also holds when the likelihood is used, and not another method."""
+        return []
+
+    def _use(self, survey: Survey, by: str | None) -> None:
+        self._survey, self._source = survey, survey.name
+        self._by = by
+        if by is not None:
+            survey._group_name(by)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._source}: call .fit() or .sample()>"
+
+    def fit(self, *, bootstrap: int = 0, seed: int = 0) -> Fit:
+        """Fit by maximum likelihood. `bootstrap` replicates, drawn from `seed`, add a bootstrap p-value."""
+        bootstrap = check_count("bootstrap", bootstrap, 0, 100_000)
+        fitter = partial(fit_likelihood, bootstrap=bootstrap, seed=seed)
+        return self._fit(fitter, "maximum likelihood", self._builders(), self._likelihood_notes())
+
+    def sample(self, **options: Any) -> Posterior:
+        """Draw from the posterior with PyMC's NUTS. The groups of `by` are partially pooled.
+
+        Parameters
+        ----------
+        draws, tune, chains, cores, seed, target_accept
+            As in PyMC. The defaults are 1,000 draws after 500 steps of tuning in each of 4 chains, on every
+            core, from seed 0, accepting 0.9.
+        progress : bool
+            Show progress bars. By default they appear at a terminal and in a notebook.
+        priors : mapping
+            For a parameter, its central 95% as (low, high), or without pooling a PyMC distribution such as
+            ``pm.Beta.dist(9, 1)``. `shares` is their mean Dirichlet concentration, and 1 makes the rules' uniform.
+        pool : bool
+            If false, each group stands alone.
+        between_groups : float
+            The scale of the half-normal prior on the deviation between groups, as a multiple of the
+            parameter's own prior deviation. The default is 0.5.
+        approximate : bool
+            Take the log-likelihood as quadratic, which is fast and, for large samples, close.
+        uncertain_rest : bool
+            For `SinghYadava`: the rest periods may be 20% off, and their shares are Dirichlet about those given.
+        natural_ratio_sd, null_prior : float
+            For `Feticide`: the prior deviation of the natural ratio, and the prior chance that δ is exactly 0.
+        """
+        from fitfert.bayes.sample import sample
+
+        return sample(self, **options)
+
+    def pymc_model(self, **options: Any) -> Any:
+        """The PyMC model that `sample` draws from, given the same options."""
+        from fitfert.bayes.sample import pymc_model
+
+        return pymc_model(self, **options)
+
+    def prior_predictive(self, **options: Any) -> Result:
+        """What the priors alone imply for the estimates and the expected counts. The options are `sample`'s."""
+        from fitfert.bayes.sample import prior_predictive
+
+        return prior_predictive(self, **options)
+
+    def _each_group(self, work: Callable[[Any], Any], builders: Builders) -> tuple[dict[str | None, Any], list[str]]:
+        """`work` done on what each builder makes, and a warning for each group on which it could not be."""
+        jobs = {group: partial(_build_and, work, build) for group, build in builders.items()}
+        size = 0 if self._survey is None else len(self._survey) + _GROUP_COST * len(jobs)
+        if self._slow and len(jobs) > 1 and size >= _WORTH_WORKERS:
+            from joblib import Parallel, delayed
+
+            outcomes = Parallel(n_jobs=-1, max_nbytes=None)(delayed(_attempt)(job) for job in jobs.values())
+        else:
+            outcomes = [_attempt(job) for job in jobs.values()]
+        done = {group: x for group, x in zip(jobs, outcomes, strict=True) if not isinstance(x, InputError)}
+        failed = {group: x for group, x in zip(jobs, outcomes, strict=True) if group not in done}
+        if not done:
+            group, error = next(iter(failed.items()))
+            raise (
+                error if self._by is None else InputError(f"No group could be fitted. {self._by} = {group}: {error}")
+            )
+        return done, [Caveat(f"No estimates. {error}").among(self._by, [str(group)]) for group, error in failed.items()]
+
+    def _fit(
+        self, fitter: Callable[[Any], GroupFit], method: str, builders: Builders, notes: Sequence[str] = ()
+    ) -> Fit:
+        return announce(Fit(**self._joined(*self._each_group(fitter, builders), method, notes)))
+
+    def _joined(
+        self,
+        groups: Mapping[str | None, GroupFit],
+        failures: list[str],
+        method: str,
+        notes: Sequence[str],
+        test: str = "",
+    ) -> dict[str, Any]:
+        """The fields of a `Fit`."""
+        by = self._by and group_column(self._by)
+
+        def keyed(part: str) -> list[dict[str, Any]]:
+            return [({by: g} if by else {}) | row for g, fit in groups.items() for row in getattr(fit, part)]
+
+        tests = {group: fit.test for group, fit in groups.items() if fit.test and group not in self._total_groups}
+        notes = [
+            *self._notes(),
+            *notes,
+            *grouped_notes(self._by, {group: fit.notes for group, fit in groups.items()}),
+        ]
+        if self._total_groups:
+            totals = ", ".join(self._total_groups)
+            notes.append(f"Totals of other groups, left out of pooling and of the test of fit: {totals}.")
+        if self._survey is not None:
+            notes += self._survey.notes
+            if self._by and (unplaced := int(np.sum(self._survey.groups[self._survey._group_name(self._by)].isna()))):
+                notes.append(f"Left out: {unplaced:,} women with no value of {self._by}.")
+        return {
+            "kind": self._kind,
+            "title": f"{self._name} of {self._source}, by {method}",
+            "by": by,
+            "country": None if self._survey is None else self._survey.country,
+            "warnings": (*failures, *grouped_warnings(self._by, {g: fit.warnings for g, fit in groups.items()})),
+            "_table": tidy_table(keyed("rows")),
+            "_remarks": tuple(dict.fromkeys(notes)),
+            "_settings": self._settings(),
+            "_estimates": {group: fit.estimates for group, fit in groups.items()},
+            "_gof": GoodnessOfFit.of(test or self._gof_subject, by, tests) if tests else None,
+            "_curves": pd.DataFrame(keyed("curves")),
+        }
+
+
+def announce(fit: Any) -> Any:
+    """Raise the result's warnings together, as one `FitWarning`, and return it."""
+    if fit.warnings:
+        warnings.warn("\n".join(fit.warnings), FitWarning, stacklevel=4)
+    return fit

@@ -1,0 +1,53 @@
+"""The result of sampling: a fit whose uncertainty is a set of draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitfert.core.result import choose_group
+from fitfert.inference.fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior(Fit):
+    """A posterior. In `tidy()`, `estimate` and `se` are its mean and deviation, and the limits its central 95%.
+
+    Attributes
+    ----------
+    diagnostics : dict
+        The worst `r_hat`, the least `ess_bulk` and `ess_tail`, and the `divergences`, `chains` and `draws`.
+    """
+
+    diagnostics: dict[str, float]
+    _datasets: dict[str, Any]
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws for ArviZ: an `InferenceData` under ArviZ 0, and a `DataTree` under ArviZ 1."""
+        from fitfert.bayes.compat import container
+
+        return container(self._datasets)
+
+    def draws(self, group: str | None = None) -> pd.DataFrame:
+        """The parameters (across) in each draw (down). With `by`, name the group."""
+        estimates = choose_group(self._estimates, group)
+        return pd.DataFrame(estimates.values, columns=estimates.names)
+
+    def probability(self, event: Callable[[pd.DataFrame], Any], group: str | None = None) -> float:
+        """The posterior probability of an event, as in ``posterior.probability(lambda x: x["m"] > 0.6)``."""
+        return float(np.mean(event(self.draws(group))))
+
+    def _details(self) -> list[str]:
+        d = self.diagnostics
+        line = (
+            f"Sampling: {d['chains']:.0f} chains of {d['draws']:,.0f} draws; R-hat at most {d['r_hat']:.3f}; bulk ESS "
+            f"at least {d['ess_bulk']:,.0f}; tail ESS at least {d['ess_tail']:,.0f}; {d['divergences']:.0f} "
+            "divergences."
+        )
+        return [*super()._details(), line]

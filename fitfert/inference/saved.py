@@ -1,0 +1,195 @@
+"""The saved form of a fit: JSON, with a posterior's draws in a netCDF file beside it.
+
+A change to what is written needs a new `FORMAT_VERSION`, a migration in `load`, and a sample in the tests.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitfert._version import __version__
+from fitfert.core import text
+from fitfert.core.caveat import Caveat
+from fitfert.core.errors import InputError
+from fitfert.core.result import tidy_table
+from fitfert.inference.estimates import Estimates
+from fitfert.inference.fit import Fit
+from fitfert.inference.goodness_of_fit import GoodnessOfFit
+from fitfert.inference.posterior import Posterior
+from fitfert.io.output import DRAWS, SAVED_FIT, check_destination, replacing, write_text
+
+FORMAT_VERSION = 1
+_LARGEST = 500_000_000
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    path = check_destination(path, SAVED_FIT)
+    content: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "fitfert_version": __version__,
+        "kind": fit.kind,
+        "title": fit.title,
+        "by": fit.by,
+        "country": fit.country,
+        "estimates": text.records(fit._table),
+        "number_columns": fit._table.select_dtypes(float).columns.tolist(),
+        "gof": fit._gof_record(),
+        "gof_subject": fit._gof and fit._gof.title,
+        "warnings": [Caveat.of(line).record() for line in fit.warnings],
+        "notes": fit._remarks,
+        "settings": fit._settings,
+        "groups": [{"group": group, **_pack(estimates)} for group, estimates in fit._estimates.items()],
+        "curves": text.records(fit._curves),
+    }
+    superseded = _draws_file(path)
+    if isinstance(fit, Posterior):
+        diagnostics = {name: text.plain(value) for name, value in fit.diagnostics.items()}
+        content["posterior"] = {"file": _write_draws(fit, path), "diagnostics": diagnostics}
+    write_text(path, json.dumps(content, indent=1, allow_nan=False), SAVED_FIT)
+    if superseded and superseded != _draws_file(path):
+        superseded.unlink(missing_ok=True)
+
+
+def _pack(estimates: Estimates) -> dict[str, Any]:
+    return {
+        "names": estimates.names,
+        "fixed": estimates.fixed,
+        "df": text.plain(estimates.df),
+        "limits": estimates.limits,
+        "solutions": [{"estimate": x.tolist(), "covariance": v.tolist()} for x, v in estimates.solutions],
+    }
+
+
+def _unpack(saved: dict[str, Any], draws: Any) -> Estimates:
+    size = len(saved["names"])
+    solutions = tuple(
+        (np.array(x["estimate"], float).reshape(size), np.array(x["covariance"], float).reshape(size, size))
+        for x in saved["solutions"]
+    )
+    limits = {name: (low, high) for name, (low, high) in saved["limits"].items()}
+    return Estimates(tuple(saved["names"]), solutions, saved["df"] or math.inf, limits, tuple(saved["fixed"]), draws)
+
+
+def _draws_file(path: Path) -> Path | None:
+    """The draws that `save` wrote for the fit now at `path`, if any."""
+    try:
+        name = _read(path)["posterior"]["file"]
+        return path.with_name(name) if re.fullmatch(re.escape(path.name) + r"\.[0-9a-f]{8}\.nc", name) else None
+    except (InputError, KeyError, TypeError):
+        return None
+
+
+def _write_draws(posterior: Posterior, path: Path) -> str:
+    """Write the draws under a name made from them, so that the earlier fit's stay whole until it is replaced."""
+    import xarray as xr
+
+    rows = {f"group_{i}": ((f"draw_{i}", f"name_{i}"), x.values) for i, x in enumerate(posterior._estimates.values())}
+    digest = hashlib.sha256(b"".join(values.tobytes() for _, values in rows.values())).hexdigest()
+    name = f"{path.name}.{digest[:8]}.nc"
+    with replacing(path.with_name(name), DRAWS) as temporary:
+        xr.DataTree.from_dict(posterior._datasets | {"fitfert": xr.Dataset(rows)}).to_netcdf(
+            temporary, engine="h5netcdf"
+        )
+    return name
+
+
+def _read_draws(path: Path, name: str) -> dict[str, Any]:
+    import xarray as xr
+
+    file = path.with_name(Path(name).name)
+    if not file.is_file():
+        raise InputError(f"{path} is a posterior, and its draws, {file.name}, are not beside it. Copy both files.")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf") as tree:
+            return {str(group): node.to_dataset().load() for group, node in tree.children.items()}
+    except OSError:
+        raise InputError(f"{file} is damaged. Copy it again, or sample again.") from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    remedy = "Give a file written by --save or by fit.save()."
+    if not path.is_file():
+        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not there'}. {remedy}")
+    try:
+        content = json.loads(path.read_bytes()) if path.stat().st_size < _LARGEST else None
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
+        raise InputError(f"{path} is not a saved fit, or is cut short. {remedy}")
+    return content
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit or a posterior that `save` wrote, in this release or any earlier one.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from fitfert import SinghYadava
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     SinghYadava("varanasi").fit().save(f"{folder}/fit.json")
+    ...     round(float(load(f"{folder}/fit.json").row("m").estimate), 4)
+    0.6507
+    """
+    path = Path(path)
+    saved = _read(path)
+    if not 1 <= saved["format_version"] <= FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {saved['format_version']}, and this fitfert reads up to {FORMAT_VERSION}. "
+            "Upgrade fitfert."
+        )
+    try:
+        fit = _restore(saved, path)
+        # Whatever a forward function will need is tried now, while the file can still be named as the cause.
+        needs: dict[str, Callable[[], object]] = {
+            "family": fit._processes,
+            "births": fit._women,
+            "feticide": fit._rates,
+        }
+        if fit.kind in needs:
+            needs[fit.kind]()
+        return fit
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Fit and save it again.") from None
+
+
+def _restore(saved: dict[str, Any], path: Path) -> Fit:
+    gof = None
+    if saved["gof"] is not None:
+        statistics = dict(saved["gof"])
+        cells = pd.DataFrame(statistics.pop("cells"))
+        gof = GoodnessOfFit(kind="gof", title=saved["gof_subject"], _table=cells, by=saved["by"], statistics=statistics)
+    datasets = _read_draws(path, saved["posterior"]["file"]) if "posterior" in saved else {}
+    draws = datasets.pop("fitfert") if datasets else None
+    blanks = dict.fromkeys(saved["number_columns"], math.nan)
+    fields = {
+        **{name: saved[name] for name in ("kind", "title", "by", "country")},
+        "warnings": tuple(Caveat(**record) for record in saved["warnings"]),
+        "_table": tidy_table(
+            {k: blanks.get(k) if v is None else v for k, v in row.items()} for row in saved["estimates"]
+        ),
+        "_remarks": tuple(saved["notes"]),
+        "_settings": saved["settings"],
+        "_estimates": {
+            group["group"]: _unpack(group, None if draws is None else draws[f"group_{i}"].to_numpy())
+            for i, group in enumerate(saved["groups"])
+        },
+        "_gof": gof,
+        "_curves": pd.DataFrame(saved["curves"]),
+    }
+    if draws is None:
+        return Fit(**fields)
+    diagnostics = {name: math.nan if x is None else x for name, x in saved["posterior"]["diagnostics"].items()}
+    return Posterior(**fields, diagnostics=diagnostics, _datasets=datasets)

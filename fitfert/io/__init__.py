@@ -1,0 +1,1 @@
+"""Files to tables, and results to files. It knows no demography."""

@@ -1,0 +1,160 @@
+"""`FamilyBuilding`: the user's choices, checked, and the likelihood of each group."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from fitfert.core.composition import NATURAL_RATIO, feticide_by_class, natural_share
+from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.parameters import RestLike
+from fitfert.core.rules import Rule, rule_list
+from fitfert.forward.sex_ratio import OMISSION_CAUTION
+from fitfert.inference.likelihood import check_names, fix
+from fitfert.inference.model import Builders, Model, split
+from fitfert.models.family import children
+from fitfert.models.family.likelihood import FamilyLikelihood
+from fitfert.models.family.specification import DELTAS, FamilySpecification
+from fitfert.models.feticide.sexes import delta_parameter
+from fitfert.models.marriage import model as nuptiality
+from fitfert.models.postpartum import Rest
+from fitfert.survey.data import Survey, check_survey
+
+DEFAULT_RULES = "1C,2C,3C,4C,5C,6C,7C,9C,1S,1S2C,1S3C,1S1D,2S,2S3C,2S1D,2S2D,none"
+_MOST_RULES = 60
+
+
+class FamilyBuilding(Model):
+    """Fecundability π, the rest after a birth, the share not sterile β and the share of couples under each rule.
+
+    They are fitted together, since voluntary stopping would otherwise be read as sterility. The fit also has
+    the marriage schedule and child mortality by sex, and so all that `project` needs.
+
+    Parameters
+    ----------
+    survey : Survey
+    rules : str or list, optional
+        The stopping rules among which couples are divided. The default is
+        ``1C,2C,3C,4C,5C,6C,7C,9C,1S,1S2C,1S3C,1S1D,2S,2S3C,2S1D,2S2D,none``.
+    sterility : {"gompertz", "piecewise"}
+        How β falls with age: a Gompertz curve, or freely from one five-year age to the next.
+    rest : float or mapping, optional
+        Months from a delivery until conception is possible, or a mapping from months to shares. By default a
+        gamma distribution is fitted.
+    feticide : bool, float or mapping
+        True estimates δ for each class of living children, from the sexes of recent births. A number or a mapping
+        gives it.
+    natural_ratio : float
+        Boys per 100 girls with no selection. It matters only with `feticide`.
+    fixed : mapping, optional
+        Values at which to hold parameters, as in ``{"pi": 0.6, "2C": 0.1}``. A rule names its share, and
+        `beta` gives one β at all ages.
+    cohort : (int, int), optional
+        Use only women who married in these calendar years.
+    unions : {"first", "all"}
+        Use women while in their first union, where the file can tell, or all ever-married women.
+    by : str, optional
+        Fit each value of this column separately.
+
+    Examples
+    --------
+    >>> from fitfert import synthetic_survey
+    >>> fit = FamilyBuilding(synthetic_survey(3000), rules="2C,1S1D,2S,none").fit()
+    >>> 0 < float(fit.row("beta", age=30).estimate) < 1
+    True
+    """
+
+    _kind, _name = "family", "Family-building model"
+
+    def __init__(
+        self,
+        survey: Survey,
+        rules: str | Iterable[str | Rule] | None = None,
+        *,
+        sterility: str = "gompertz",
+        rest: RestLike | None = None,
+        feticide: bool | float | Mapping[str, float] = False,
+        natural_ratio: float = NATURAL_RATIO,
+        fixed: Mapping[str, float] | None = None,
+        cohort: tuple[int, int] | None = None,
+        unions: str = "first",
+        by: str | None = None,
+    ) -> None:
+        check_survey("FamilyBuilding", survey)._require("the family model", "marriage_cmc", childless=True)
+        self._use(survey, by)
+        self._form = FamilySpecification(
+            rule_list(DEFAULT_RULES if rules is None else rules),
+            check_choice("sterility", sterility, "gompertz", "piecewise"),
+            Rest.of(rest),
+            None if feticide is False else natural_share(natural_ratio),
+        )
+        check_count("The number of rules", len(self._form.rules), 1, _MOST_RULES)
+        if self._form.natural or any(rule.sons or rule.daughters for rule in self._form.rules):
+            survey._require("any choice but size-only rules (--rules 1C,2C,3C,4C,6C,none)", "male")
+        self._unions = check_choice("unions", unions, "first", "all")
+        self._cohort = None
+        if cohort is not None:
+            first = check_count("The cohort's first year", cohort[0], 1850, 2200)
+            self._cohort = first, check_count("The cohort's last year", cohort[1], first, 2200)
+        given = (
+            {} if isinstance(feticide, bool) else dict(zip(DELTAS, feticide_by_class(feticide).tolist(), strict=True))
+        )
+        self._fixed = given | self._by_parameter(fixed or {})
+        parameters = [*self._form.parameters(), *children.PARAMETERS, *nuptiality.PARAMETERS]
+        if self._form.natural:
+            parameters += map(delta_parameter, DELTAS)
+        check_names("fixed", self._fixed, [p.name for p in parameters])
+        fix(parameters, self._fixed)
+
+    def _by_parameter(self, fixed: Mapping[str, float]) -> dict[str, float]:
+        """`fixed` with its shorthands spelled out."""
+        named: dict[str, float] = {}
+        for name, value in fixed.items():
+            if name == "beta":
+                named |= {p.name: 0.0 for p in self._form.sterility_parameters()} | {"beta_15": value}
+            elif str(name)[:1].isdigit() or str(name).lower() == "none":
+                if (rule := Rule.parse(name)) not in self._form.rules:
+                    raise InputError(f"The share of {rule} is fixed, but it is not among the rules. Add it to them.")
+                named[f"share[{rule}]"] = value
+            else:
+                named[name] = value
+        return named
+
+    def _builders(self, alike: bool = False) -> Builders:
+        assert self._survey is not None
+        choices = (self._form, self._fixed, self._cohort, self._unions)
+        return {g: partial(FamilyLikelihood, part, *choices) for g, part in split(self._survey, self._by).items()}
+
+    def _caveats(self) -> list[str]:
+        """What also bears on anything projected from the fit."""
+        lines = ["The model is stationary: it describes these wives' whole histories, and not the latest years."]
+        if self._cohort:
+            lines.append(
+                f"It is fitted to marriages of {self._cohort[0]}-{self._cohort[1]}; the marriage schedule uses all "
+                "women."
+            )
+        if self._fixed:
+            lines.append(f"Fixed, with no error: {', '.join(f'{name} = {x:g}' for name, x in self._fixed.items())}.")
+        if natural := self._form.natural:
+            lines.append(
+                f"δ assumes {100 * natural / (1 - natural):g} boys per 100 girls with no selection. {OMISSION_CAUTION} "
+                "A negative δ, or negative missing girls, means fewer boys than that, which chance often gives."
+            )
+        return lines
+
+    def _settings(self) -> dict[str, Any]:
+        assert self._survey is not None
+        ends_known = "union_known" in self._survey.women or "marriage_end_cmc" in self._survey.women
+        widowhood = self._unions == "first" and ends_known  # otherwise the fit's sterility already includes it
+        return self._form.settings() | {"forward_notes": self._caveats(), "widowhood": widowhood}
+
+    def _notes(self) -> list[str]:
+        return [
+            "pi and pi_first are conceptions per year of exposure, after a birth and after marriage. They are "
+            "effective rates, which absorb fetal loss, abstinence and spacing. rest_mean is in months. beta is "
+            "the share not sterile, and includes any decline in fecundity.",
+            "Rules are judged on the children alive at interview. boy_mortality and girl_mortality are the shares "
+            "of sons and daughters who had died by then.",
+            *self._caveats(),
+        ]

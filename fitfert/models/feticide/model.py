@@ -1,0 +1,180 @@
+"""`Feticide`: the user's choices, checked, and the strata of each group."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from fitfert.core.composition import NATURAL_RATIO, natural_share
+from fitfert.core.errors import InputError, check_choice, check_count, check_number
+from fitfert.forward.sex_ratio import OMISSION_CAUTION
+from fitfert.inference.estimation import GroupFit
+from fitfert.inference.fit import Fit
+from fitfert.inference.model import Builders, Model, split
+from fitfert.io.tables import Table
+from fitfert.models.feticide import regression
+from fitfert.models.feticide.binomial import fit_strata
+from fitfert.models.feticide.strata import Strata
+from fitfert.models.feticide.table import RATIOS, table_strata, total_groups
+from fitfert.models.feticide.tabulate import Selection, survey_strata
+from fitfert.models.inputs import split_table, survey_or_table
+from fitfert.survey.data import Survey
+
+_METHODS = {"mle": "maximum likelihood", "moments": "moments"}
+
+
+class Feticide(Model):
+    """δ, the chance that a female fetus is aborted, from the excess of boys over the natural sex ratio.
+
+    For a survey the terms are `delta` (by `earlier`: all, first, F, M, FF and so on), `delta_recent` (the same
+    for the ten years before the interview, and the one to quote), `delta_by_order`, `delta_by_composition` and
+    `delta_by_period`. `p_value` is the one-sided test of δ = 0.
+
+    Parameters
+    ----------
+    data : Survey, path or DataFrame
+        A survey, or a table with `boys` and `girls`, or with `male_share`, `girls_per_1000_boys` or
+        `boys_per_100_girls` and optionally `n`. A table's other columns label its rows.
+    natural_ratio : float
+        Boys per 100 girls with no selection.
+    boy_mortality, girl_mortality : float, optional
+        For a table of children counted after birth: the shares who had died by then. They can also be columns.
+    covariates, numeric : list of str
+        Columns on which to regress log(1 − δ), as categories and as numbers. A survey also has `earlier`,
+        `order` and `period`.
+    years : (int, int), optional
+        Use only the births of these calendar years.
+    period : int
+        The width, in years, of the periods.
+    multiples : {"overall", "drop", "keep"}
+        Multiple births, and those after them, count only overall and by period; or nowhere; or everywhere, with
+        a second twin taken to follow the first.
+    by : str, optional
+        Estimate for each value of this column separately.
+    decimal, encoding, sheet : str, optional
+        How to read a table, where the file does not settle it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> fit = Feticide(pd.DataFrame({"boys": [10700], "girls": [10000]})).fit()
+    >>> round(float(fit.row("delta").estimate), 7)
+    0.0093458
+    """
+
+    _kind, _name = "feticide", "Feticide rate δ"
+    _slow = False
+    _gof_subject = "Test that one δ holds in every stratum"
+
+    def __init__(
+        self,
+        data: Any,
+        natural_ratio: float = NATURAL_RATIO,
+        *,
+        boy_mortality: float | None = None,
+        girl_mortality: float | None = None,
+        covariates: Sequence[str] = (),
+        numeric: Sequence[str] = (),
+        years: tuple[int, int] | None = None,
+        period: int = 5,
+        multiples: str = "overall",
+        by: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> None:
+        self._ratio, self._natural = natural_ratio, natural_share(natural_ratio)
+        self._covariates, self._numeric = ([x] if isinstance(x, str) else list(x) for x in (covariates, numeric))
+        if years is not None:
+            years = (
+                check_count("The first year", years[0], 1850, 2200),
+                check_count("The last year", years[1], years[0], 2200),
+            )
+        check_choice("multiples", multiples, "overall", "drop", "keep")
+        self._selection = Selection(multiples, years, check_count("period", period, 1, 100))
+        self._mortality = None
+        if boy_mortality is not None or girl_mortality is not None:
+            hint = "Give both sexes, as shares."
+            self._mortality = (
+                check_number("boy_mortality", boy_mortality, 0, 1, hint=hint),
+                check_number("girl_mortality", girl_mortality, 0, 1, hint=hint),
+            )
+        source = survey_or_table(
+            data, ["boys", "girls", *RATIOS], by, {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+        )
+        self._data: Survey | Table = source
+        if isinstance(source, Survey):
+            source._require("δ", "male")
+            if self._mortality:
+                raise InputError(
+                    "A birth history includes the children who died, so it needs no mortality. Leave it out."
+                )
+            self._use(source, by)
+        elif years is not None:
+            raise InputError("years selects a survey's births. For a table, delete the rows that you do not want.")
+        else:
+            self._source, self._by = source.name, by
+            self._tables = {g: table_strata(rows, by, self._mortality) for g, rows in split_table(source, by).items()}
+            self._total_groups = total_groups(source, by)
+
+    def _parts(self) -> dict[str | None, Callable[[], Survey | Strata]]:
+        parts = split(self._data, self._by) if isinstance(self._data, Survey) else self._tables
+        return {group: partial(parts.__getitem__, group) for group in parts}
+
+    def _strata(self, part: Survey | Strata) -> Strata:
+        return survey_strata(part, self._selection, self._natural) if isinstance(part, Survey) else part
+
+    def _builders(self, alike: bool = False) -> Builders:
+        return {group: partial(self._strata, part()) for group, part in self._parts().items()}
+
+    def _settings(self) -> dict[str, Any]:
+        return {"natural": self._natural}
+
+    def _notes(self) -> list[str]:
+        strata = (
+            "Each stratum is defined by the births before the one counted, oldest first. Last births are mostly "
+            "boys wherever couples stop at a son, with no abortion at all, so their male_share measures stopping and "
+            "gives no δ."
+            if self._survey is not None
+            else "δ is valid only for rows defined by earlier births. A row of last births, or a sequence that "
+            "includes the birth itself, shows an excess of boys with no abortion at all."
+        )
+        notes = [
+            OMISSION_CAUTION,
+            f"δ assumes {self._ratio:g} boys per 100 girls with no selection, and is sensitive to that: see "
+            "delta_sensitivity for natural ratios of 104 to 107.",
+            "A negative δ is not a failure: it means fewer boys than the natural ratio gives, which chance often does.",
+            strata,
+        ]
+        if self._covariates or self._numeric:
+            notes.append(
+                "A coefficient is an effect on log(1 − δ), so a negative one means more selection. Its p-value is "
+                "two-sided."
+            )
+        return notes
+
+    def fit(self, method: str = "mle", *, bootstrap: int = 0, seed: int = 0) -> Fit:
+        """Estimate δ in each stratum. `bootstrap` replicates, drawn from `seed`, add a p-value to `gof()`.
+
+        The `moments` and `mle` estimates are the same. The first has Wald limits on the scale of log(1 − δ), and
+        the second likelihood-ratio limits.
+        """
+        check_choice("method", method, *_METHODS)
+        bootstrap = check_count("bootstrap", bootstrap, 0, 100_000)
+
+        def fitter(part: Survey | Strata) -> GroupFit:
+            found = fit_strata(self._strata(part), self._ratio, method, bootstrap, seed)
+            if not self._covariates and not self._numeric:
+                return found
+            model = (self._covariates, self._numeric, self._natural)
+            if isinstance(part, Survey):
+                rows, notes = regression.survey_regression(part, self._selection, *model)
+            else:
+                rows, notes = regression.table_regression(part, *model)
+            return replace(found, rows=found.rows + rows, notes=(*found.notes, *notes))
+
+        return self._fit(
+            fitter, _METHODS[method], self._parts(), ["p_value is the one-sided test of δ = 0 against δ > 0."]
+        )

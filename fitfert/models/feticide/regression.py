@@ -1,0 +1,132 @@
+"""log(1 − δ) as a linear function of covariates: a binomial GLM with an offset."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from fitfert.core.arrays import Array
+from fitfert.core.confidence_intervals import wald
+from fitfert.core.errors import InputError
+from fitfert.inference.sandwich import FEW_CLUSTERS, degrees_of_freedom
+from fitfert.models.feticide.strata import Strata
+from fitfert.models.feticide.tabulate import BUILT_IN, Births, Selection
+from fitfert.survey.data import Survey
+from fitfert.survey.design import Design
+
+_MOST_COLUMNS = 200
+Factors = Mapping[str, tuple[Sequence[str], Array]]
+
+
+def _matrix(factors: Factors, numeric: Sequence[str]) -> tuple[list[dict[str, Any]], Array]:
+    """The design matrix, built by hand because a column's name must never be evaluated as a formula."""
+    keys: list[dict[str, Any]] = [{"covariate": "intercept"}]
+    columns = [np.ones(len(next(iter(factors.values()))[1]))]
+    for name, (levels, codes) in factors.items():
+        if name in numeric:
+            try:
+                columns.append(np.array([float(levels[code]) for code in codes]))
+            except ValueError as error:
+                raise InputError(f"{name} cannot be a numeric covariate ({error}). Use it as a category.") from None
+            keys.append({"covariate": name})
+            continue
+        present = np.unique(codes)
+        if len(columns) + len(present) > _MOST_COLUMNS:
+            raise InputError(f"{name} has too many values for a category. Group them, or use it as numeric.")
+        columns += [(codes == code) * 1.0 for code in present[1:]]
+        keys += [{"covariate": name, "level": f"{levels[code]} vs {levels[present[0]]}"} for code in present[1:]]
+    matrix = np.column_stack(columns)
+    if np.linalg.matrix_rank(matrix) < len(columns):
+        raise InputError(
+            f"The covariates {', '.join(factors)} repeat each other, so their effects cannot be told apart. Drop one."
+        )
+    return keys, matrix
+
+
+def _coefficients(
+    factors: Factors, numeric: Sequence[str], girls: Any, births: Any, offset: Array, design: Design | None
+) -> list[dict[str, Any]]:
+    """`girls` and `births` are clusters by cells. The log odds of a girl are log(1 − δ) plus `offset`."""
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+    from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
+
+    keys, matrix = _matrix(factors, numeric)
+    total = births.sum(axis=0)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", PerfectSeparationWarning)  # a saturated model sets it off; see below
+        warnings.simplefilter("ignore", RuntimeWarning)  # and has no residual degrees of freedom to divide by
+        found = GLM(girls.sum(axis=0) / total, matrix, Binomial(), offset=offset, var_weights=total).fit(tol=1e-11)
+    fitted = special.expit(matrix @ found.params + offset)
+    if min(fitted.min(), 1 - fitted.max()) < 1e-7:
+        raise InputError(
+            "A level of a covariate has births of one sex only, so its effect is infinite. Merge it with another."
+        )
+    covariance = np.linalg.inv(matrix.T * (total * fitted * (1 - fitted)) @ matrix)
+    variance, df = np.diag(covariance), degrees_of_freedom(design)
+    if design is not None:
+        scores = girls @ matrix - births @ (matrix * fitted[:, None])
+        variance = np.maximum(np.diag(design.taylor(scores @ covariance)), variance * (df < FEW_CLUSTERS))
+    se = np.sqrt(variance)
+    numbers = zip(
+        found.params,
+        se,
+        *wald(found.params, se, df),
+        2 * special.stdtr(df, -np.abs(found.params) / se),
+        strict=True,
+    )
+    names = ("estimate", "se", "lower", "upper", "p_value")
+    return [
+        {"term": "coefficient", **key, **dict(zip(names, map(float, x), strict=True))}
+        for key, x in zip(keys, numbers, strict=True)
+    ]
+
+
+def survey_regression(
+    survey: Survey, selection: Selection, covariates: Sequence[str], numeric: Sequence[str], natural: float
+) -> tuple[list[dict[str, Any]], list[str]]:
+    births, factors = Births.of(survey, selection), {}
+    for name in [*covariates, *numeric]:
+        if name in BUILT_IN:
+            factors[name] = births.categories(name, selection.period)
+        else:
+            column = survey.groups[survey._group_name(name)].cat
+            factors[name] = [str(level) for level in column.categories], column.codes.to_numpy()[births.woman]
+    codes = np.array([codes for _, codes in factors.values()], int)
+    known = (codes >= 0).all(axis=0)
+    if not known.any():
+        raise InputError(f"No birth has a value of each of {', '.join(factors)}. Drop a covariate.")
+    cell = np.zeros(known.sum(), int)
+    for row in codes[:, known]:
+        _, first, cell = np.unique(cell * (row.max() + 1) + row, return_index=True, return_inverse=True)
+    cells = {name: (levels, row[known][first]) for (name, (levels, _)), row in zip(factors.items(), codes, strict=True)}
+    girls, total = (
+        survey._design.tally(births.woman[known], cell, (births.weight * x)[known], len(first))
+        for x in (~births.male, 1)
+    )
+    rows = _coefficients(cells, numeric, girls, total, np.full(len(first), -special.logit(natural)), survey._design)
+    return rows, [f"Left out of the regression: {(~known).sum():,} births with a missing covariate."] * (
+        not known.all()
+    )
+
+
+def table_regression(
+    strata: Strata, covariates: Sequence[str], numeric: Sequence[str], natural: float
+) -> tuple[list[dict[str, Any]], list[str]]:
+    strata, factors = strata[strata.distinct].usable(), {}
+    if np.isnan(strata.births).any():
+        raise InputError("A regression needs the number of births in every row. Give it in a column n.")
+    for name in [*covariates, *numeric]:
+        if name not in strata.keys[0]:
+            raise InputError(
+                f"The table has no grouping column {name!r}. It has: {', '.join(list(strata.keys[0])[1:])}."
+            )
+        labels = [key[name] for key in strata.keys]
+        levels = list(dict.fromkeys(labels))
+        factors[name] = levels, np.array([levels.index(label) for label in labels])
+    girls, total = (sparse.csr_array(x[None]) for x in (strata.births * (1 - strata.share), strata.births))
+    return _coefficients(factors, numeric, girls, total, -special.logit(natural) - np.log(strata.survival), None), []

@@ -1,0 +1,147 @@
+"""The schedule of first marriage."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from fitfert.core.arrays import Array
+from fitfert.core.marriage import coale_mcneil
+from fitfert.core.parameters import FIRST_AGE
+from fitfert.forward.birth_intervals import MONTHS
+from fitfert.forward.process import AGE
+from fitfert.inference.chi_square import Comparison
+from fitfert.inference.estimates import Estimates
+from fitfert.inference.likelihood import TINY, Likelihood, Parameter, check_names, fix
+from fitfert.inference.model import Builders, Model, split, weights
+from fitfert.survey.data import Survey, check_survey
+
+PARAMETERS = (
+    Parameter("marriage_mean", 19, 10, 45, "linear", (13, 30)),
+    Parameter("marriage_sd", 5, 0.05, 15, "log", (1.5, 10)),
+    Parameter("ever_married", 0.95, 0.01, 1, "logit", (0.5, 0.999)),
+)
+_BANDS = np.array([10, 13, 15, 16, 17, 18, 19, 20, 22, 25, 30, 50])
+
+
+def married_share(mean: Any, sd: Any, ever: Any) -> Array:
+    """The share of women married by the end of each month of age, along a new last axis."""
+    mean, sd, ever = (np.asarray(x)[..., None] for x in (mean, sd, ever))
+    return np.asarray(ever * coale_mcneil(AGE + 1 / 12, mean, sd))
+
+
+class MarriageLikelihood(Likelihood):
+    """Cells: married in each month of age; single at its end; and married by its end.
+
+    The last holds wives with no marriage date, and with a negative weight conditions an ever-married sample.
+    To drop those wives while single women stay would make marriage look later and rarer.
+    """
+
+    def __init__(self, survey: Survey, fixed: Mapping[str, float]) -> None:
+        women, self._truncated = survey.women, survey.sample == "ever_married"
+        origin = women["dob_cmc"].to_numpy() + 12 * FIRST_AGE
+        seen = np.minimum(women["interview_cmc"].to_numpy() - 1 - origin, MONTHS - 1)
+        month = np.maximum(women["marriage_cmc"].to_numpy(float) - origin, 0)
+        undated = np.isnan(month) & np.asarray(women.get("ever_married", self._truncated), bool)
+        married = month <= seen
+        # Where every woman is a wife, to know only that one has married says nothing.
+        self._woman = np.flatnonzero((seen >= 0) & (married | (not self._truncated)))
+        self._weight, self._seen = weights(survey, self._woman)[self._woman], seen[self._woman]
+        self._cell = np.select([married, undated], [month, 2 * MONTHS + seen], MONTHS + seen)[self._woman].astype(int)
+        self.design = survey._design
+        self.tally = self.design.tally(self._woman, self._cell, self._weight, 3 * MONTHS)
+        if self._truncated:
+            self.tally -= self.design.tally(self._woman, 2 * MONTHS + self._seen, self._weight, 3 * MONTHS)
+            fixed = {"ever_married": 1.0, **fixed}
+            self.notes += (
+                "The sample has only ever-married women, so the share who ever marry cannot be estimated. It is "
+                f"assumed to be {fixed['ever_married']:g}; fix ever_married to change that.",
+            )
+        self.parameters = fix(PARAMETERS, fixed)
+        self.notes += ("The marriage schedule pools all cohorts, so it is too early where marriage is getting later.",)
+        if undated.any() and self._truncated:
+            self.notes += (f"Left out of the marriage schedule: {undated.sum():,} wives with no marriage date.",)
+        elif undated.any():
+            self.notes += (
+                f"In the marriage schedule, {undated.sum():,} wives with no marriage date count as married at some "
+                "time before the interview.",
+            )
+        if married.sum() < 20:
+            self.thin = f"Only {married.sum()} women have a marriage date, and a schedule needs 20. Use more women."
+
+    def log_cells(self, theta: Array) -> Array:
+        married = married_share(*theta)
+        return np.log(np.maximum(np.concatenate([np.diff(married, prepend=0), 1 - married, married]), TINY))
+
+    def compare(self, theta: Array) -> Comparison:
+        assert self.design is not None
+        ends = np.minimum(12 * (_BANDS - FIRST_AGE), np.arange(MONTHS)[:, None] + 1)
+        seen = self.design.tally(self._woman, self._seen, self._weight, MONTHS)
+        undated = self.tally[:, 2 * MONTHS :].maximum(0)
+        women, wives = seen.sum(axis=0), undated.sum(axis=0)
+
+        def expected(theta: Array, women: Any, undated: Any) -> Array:
+            """Dated marriages in each band, from all women and the undated wives by their age at interview."""
+            married = np.append(0, married_share(*theta))[ends]
+            if_married = np.diff(married) / np.maximum(married[:, -1:], TINY)
+            return np.asarray(women @ (if_married if self._truncated else np.diff(married)) - undated @ if_married)
+
+        band = np.eye(len(_BANDS) - 1)[np.searchsorted(_BANDS, AGE + 1e-9) - 1]
+        observed = self.tally[:, :MONTHS] @ band
+        check = "age at marriage"
+        return Comparison(
+            [check] * band.shape[1],
+            [str(a) if b == a + 1 else f"{a}-{b - 1}" for a, b in pairwise(_BANDS)],
+            observed.sum(axis=0),
+            expected(theta, women, wives),
+            np.full(band.shape[1], women.sum()),
+            lambda theta: expected(theta, women, wives),
+            observed - expected(theta, seen, undated),
+            constraints=int(self._truncated),
+            shared_base=(check,),
+        )
+
+    def curves(self, estimates: Estimates) -> list[dict[str, Any]]:
+        married = married_share(*(estimates[p.name] for p in PARAMETERS))[:, 11::12]
+        bands = estimates.uncertainty.summarise(married, "logit")
+        return [{"curve": "married", "x": FIRST_AGE + i + 1, **bands.at(i)} for i in range(married.shape[1])]
+
+
+class Nuptiality(Model):
+    """A Coale-McNeil schedule of age at first marriage.
+
+    Single women are censored at interview, and an ever-married sample is truncated there. A wife with no
+    marriage date counts as married at some time before it. Marriages before age 10 count as at 10.
+    The terms are `marriage_mean` and `marriage_sd`, in years, and `ever_married`.
+
+    Parameters
+    ----------
+    survey : Survey
+    fixed : mapping, optional
+        Values at which to hold parameters.
+    by : str, optional
+        Fit each value of this column separately.
+
+    Examples
+    --------
+    >>> from fitfert import synthetic_survey
+    >>> fit = Nuptiality(synthetic_survey(3000)).fit()
+    >>> fit.tidy()["term"].tolist()
+    ['marriage_mean', 'marriage_sd', 'ever_married']
+    """
+
+    _kind, _name = "nuptiality", "Coale-McNeil marriage schedule"
+
+    def __init__(self, survey: Survey, *, fixed: Mapping[str, float] | None = None, by: str | None = None) -> None:
+        check_survey("Nuptiality", survey)._require("a marriage schedule", "marriage_cmc", childless=True)
+        self._use(survey, by)
+        self._fixed = dict(fixed or {})
+        check_names("fixed", self._fixed, [p.name for p in PARAMETERS])
+
+    def _builders(self, alike: bool = False) -> Builders:
+        assert self._survey is not None
+        return {g: partial(MarriageLikelihood, part, self._fixed) for g, part in split(self._survey, self._by).items()}

@@ -1,0 +1,54 @@
+"""A result's warnings, sorted by the groups they concern and made short enough for a figure or a table."""
+
+from __future__ import annotations
+
+from fitfert.core.caveat import Caveat
+from fitfert.core.result import Result
+from fitfert.report.words import listed
+
+_MARKS = "†‡§¶#◊"
+
+
+def groups_of(result: Result) -> list[str]:
+    return list(dict.fromkeys(result._table[result.by])) if result.by else []
+
+
+def doubts_of(result: Result) -> list[Caveat]:
+    return [Caveat.of(line) for line in result.warnings]
+
+
+def by_headline(result: Result) -> dict[str, list[str]]:
+    """The groups that have each kind of trouble."""
+    found: dict[str, list[str]] = {}
+    for doubt in doubts_of(result):
+        if doubt.groups:
+            found[doubt.headline] = list(dict.fromkeys([*found.get(doubt.headline, []), *doubt.groups]))
+    return found
+
+
+def marked(result: Result, group: str | None = None) -> tuple[dict[str, str], list[str]]:
+    """The footnote marks of each group, and the footnotes. Given a `group`, only what concerns that one."""
+    doubts = doubts_of(result)
+    lines = list(dict.fromkeys(f"Warning: {d.sentence}" for d in doubts if not d.groups or group in d.groups))
+    groups = groups_of(result)
+    marks = dict.fromkeys(groups, "")
+    if group is not None:
+        return marks, lines
+    used = 0
+    for headline, having in by_headline(result).items():
+        if not set(having) & set(groups):
+            lines.append(f"{headline} for {listed(having)}.")
+        elif set(having) >= set(groups):
+            lines.append(f"Warning, for every group: {headline}.")
+        else:
+            mark = _MARKS[used % len(_MARKS)] * (1 + used // len(_MARKS))
+            marks |= {name: f"{marks[name]} {mark}" for name in having if name in marks}
+            lines.append(f"{mark} Warning: {headline}.")
+            used += 1
+    return marks, lines
+
+
+def failed_groups(result: Result) -> set[str | None]:
+    """The groups whose search or sampling did not converge. None stands for the whole result."""
+    failures = [doubt for doubt in doubts_of(result) if doubt.topic == "convergence"]
+    return {group for doubt in failures for group in doubt.groups or [None]}

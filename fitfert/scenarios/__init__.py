@@ -1,0 +1,1 @@
+"""What fits feed: projection, simulation, synthetic surveys, calibration and the thesis."""

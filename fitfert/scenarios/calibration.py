@@ -1,0 +1,230 @@
+"""Parameters that reproduce a published table of fertility rates."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import optimize
+
+from fitfert.core.arrays import Array
+from fitfert.core.composition import NATURAL_RATIO, natural_share
+from fitfert.core.errors import FitWarning, InputError
+from fitfert.core.life_course import LifeCourse
+from fitfert.core.marriage import MarriageSchedule
+from fitfert.core.parameters import END_AGE, FIRST_AGE, Reproduction
+from fitfert.core.result import tidy_table
+from fitfert.core.rules import Mixture, RuleLike, as_mixture
+from fitfert.forward.births import Schedule, cohort_schedules
+from fitfert.forward.monte_carlo import WOMEN, Model, MonteCarlo
+from fitfert.forward.process import processes
+from fitfert.forward.sterility import KNOTS, gompertz
+from fitfert.scenarios.parameter_file import Parameters
+from fitfert.scenarios.projection.age_tables import TableSource
+from fitfert.scenarios.projection.rate_tables import GroupRates, read_rates
+
+Measure: TypeAlias = Callable[[Schedule], Array]
+
+ASSUMED = Reproduction(fecundability=1, rest=1.5, fecund=0.98, marriage=MarriageSchedule(), ages=(10, 49))
+"""What is assumed unless the user says otherwise. Its π, and its β after 15, are replaced."""
+
+_LEAST, _MOST = 0.0005, 12.0
+_TOLERATED = 0.1
+
+
+def _simulated(course: LifeCourse, rule: Mixture, women: int, seed: int) -> Schedule:
+    model = Model.of_course(course)
+    return MonteCarlo(model, women, seed).schedules([model.couples(rule)], model.feticide)[0]
+
+
+def _computed(params: Reproduction, rule: Mixture) -> Schedule:
+    return cohort_schedules(processes(params, "monthly").groups[None], [rule])[0]
+
+
+def _misses(fitted: Array, target: GroupRates) -> Array:
+    """Square roots give each group the weight that equally many women in each would."""
+    return np.asarray(np.sqrt(fitted + 1e-9) - np.sqrt(target.rates))
+
+
+def fecundability_by_age(
+    course: LifeCourse, rule: Mixture, target: GroupRates, measure: Measure, women: int, seed: int
+) -> LifeCourse:
+    """Set fecundability in the middle of each age group so that the simulated `measure` meets `target`."""
+    # A birth follows its conception by three quarters of a year.
+    knots = ((target.edges[:-1] + target.edges[1:]) / 2 - 0.75).tolist()
+
+    def at(x: Array) -> LifeCourse:
+        return replace(course, fecundability=dict(zip(knots, np.exp(x).tolist(), strict=True)))
+
+    def misses(x: Array, count: int = women) -> Array:
+        return _misses(measure(_simulated(at(x), rule, count, seed)), target)
+
+    def slopes(x: Array) -> Array:
+        """With common random numbers, a long step in a small cohort shows the direction well enough."""
+        step, few = 0.1, min(women, 20_000)
+        here = misses(x, few)
+        return np.array([misses(x + move, few) - here for move in step * np.eye(len(x))]).T / step
+
+    start = np.log(np.clip(3 * target.rates, 2 * _LEAST, _MOST / 2))
+    bounds = np.log([_LEAST, _MOST])
+    return at(optimize.least_squares(misses, start, slopes, bounds, xtol=1e-3, ftol=1e-3, max_nfev=20).x)
+
+
+def _pi_and_beta(params: Reproduction, rule: Mixture, target: GroupRates, measure: Measure) -> Reproduction:
+    ages, start = np.arange(15.0, END_AGE + 1), float(params.fecund_at(15))
+
+    def at(x: Array) -> Reproduction:
+        fecund = dict(zip(ages.tolist(), gompertz(ages, start, np.exp(x[1]), x[2]).tolist(), strict=True))
+        return replace(params, fecundability=float(np.exp(x[0])), fecund=fecund)
+
+    def misses(x: Array) -> Array:
+        return _misses(measure(_computed(at(x), rule)), target)
+
+    bounds = ([np.log(_LEAST), -8, -0.1], [np.log(_MOST), 3, 0.6])
+    starts = ([np.log(pi), 0, 0.12] for pi in (0.3, 1.5))
+    found = (optimize.least_squares(misses, x, bounds=bounds, diff_step=1e-5, x_scale=[1, 1, 0.1]) for x in starts)
+    return at(min(found, key=lambda solution: solution.cost).x)
+
+
+def calibrate(
+    table: TableSource,
+    rule: RuleLike = "none",
+    *,
+    assume: Reproduction | LifeCourse = ASSUMED,
+    natural_ratio: float | None = None,
+    women: int = WOMEN,
+    seed: int = 0,
+    **reading: Any,
+) -> Parameters:
+    """Find parameters that reproduce published age-specific rates under a stated stopping rule.
+
+    Such a table cannot tell stopping from sterility, so the answer depends on the rule, and has no intervals.
+
+    Parameters
+    ----------
+    table : path or DataFrame
+        Columns `age`, and `asmfr` (married women) or `asfr` (all women), per woman or per 1,000.
+    rule : str, Rule, Mixture or mapping
+        What couples are taken to follow.
+    assume : Reproduction or LifeCourse
+        Everything that is not calibrated. For a `Reproduction`, π and a Gompertz decline of β from its value
+        at 15 are fitted. For a `LifeCourse`, fecundability is fitted in each age group, by simulation. The
+        default has a θ of 1.5 years, no child deaths and marriage at a mean age of 17.5.
+    natural_ratio : float, optional
+        Boys per 100 girls with no selection. The default is 106, as when δ is estimated, or else the
+        `male_share` of an `assume` that you give.
+    women, seed : int
+        The size and the seed of the simulation, for a `LifeCourse`.
+    **reading
+        `decimal`, `encoding` or `sheet`, for a file that does not settle them.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> ages = ["15-19", "20-24", "25-29", "30-34", "35-39", "40-44", "45-49"]
+    >>> found = calibrate(pd.DataFrame({"age": ages, "asmfr": [290, 300, 270, 220, 150, 70, 20]}))
+    >>> round(float(found.row("tmfr").estimate), 1)
+    6.6
+    """
+    if not isinstance(assume, Reproduction | LifeCourse):
+        raise InputError(f"assume must be a Reproduction or a LifeCourse, not {type(assume).__name__}.")
+    if natural_ratio is None and assume is ASSUMED:
+        natural_ratio = NATURAL_RATIO
+    if natural_ratio is not None:
+        assume = replace(assume, male_share=natural_share(natural_ratio))
+    mixture, published = as_mixture(rule), read_rates(table, ("asmfr", "asfr"), reading)
+    if len(published.years) > 1:
+        raise InputError(f"{published.name} has rates for {len(published.years)} years. Keep the rows of one.")
+    [target], marital = published.years.values(), published.measure == "asmfr"
+    if len(target.rates) < 4:
+        raise InputError(f"{published.name} has {len(target.rates)} age groups. Give at least four.")
+    assume = replace(assume, ages=(min(assume.ages[0], int(target.edges[0])), int(target.edges[-1]) - 1))
+
+    def measure(schedule: Schedule) -> Array:
+        exposed = schedule.married[0] if marital else np.ones(END_AGE - FIRST_AGE)
+        births, years = (
+            np.diff(np.append(0, x.cumsum())[target.edges - FIRST_AGE]) for x in (schedule.births[0], exposed)
+        )
+        return np.asarray(births / np.maximum(years, 1e-12))
+
+    rows: list[dict[str, Any]]
+    parameters: Reproduction | LifeCourse
+    if isinstance(assume, LifeCourse):
+        parameters = fecundability_by_age(assume, mixture, target, measure, women, seed)
+        fitted = measure(_simulated(parameters, mixture, women, seed))
+        levels = parameters.at("fecundability", (target.edges[:-1] + target.edges[1:]) / 2 - 0.75)
+        rows = [
+            {"term": "fecundability", "age": age, "estimate": x} for age, x in zip(target.labels, levels, strict=True)
+        ]
+    else:
+        parameters = _pi_and_beta(assume, mixture, target, measure)
+        fitted, levels = measure(_computed(parameters, mixture)), np.array([parameters.fecundability])
+        rows = [{"term": "pi", "estimate": parameters.fecundability}]
+        rows += [{"term": "beta", "age": int(age), "estimate": float(parameters.fecund_at(age))} for age in KNOTS]
+    widths = np.diff(target.edges)
+    rows.append({"term": "tmfr" if marital else "tfr", "estimate": fitted @ widths, "printed": target.rates @ widths})
+    rows += [
+        {"term": published.measure, "age": age, "estimate": 1000 * ours, "printed": 1000 * theirs}
+        for age, ours, theirs in zip(target.labels, fitted, target.rates, strict=True)
+    ]
+    doubts = _doubts(fitted, levels, target, mixture)
+    for doubt in doubts:
+        warnings.warn(doubt, FitWarning, stacklevel=2)
+    return Parameters(
+        kind="calibration",
+        title=f"Calibration to {published.name} under the rule {mixture}",
+        _table=tidy_table(rows),
+        _remarks=(_assumptions(parameters, published.name), *published.notes),
+        warnings=(_unidentified(mixture, marital), *doubts),
+        parameters=parameters,
+        rule=mixture,
+        widowhood=marital,
+    )
+
+
+def _unidentified(rule: Mixture, marital: bool) -> str:
+    return (
+        "These parameters are calibrated, not estimated. Rates by age cannot tell stopping from sterility, "
+        f"or slow conception from a long rest{'' if marital else ' or late marriage'}, and they say nothing "
+        f"of sex preference. Any birth control beyond the rule {rule} is read as infecundity, so other "
+        "rules' rates will be too low if couples use more. Try other assumptions to see how much they "
+        "matter."
+    )
+
+
+def _doubts(fitted: Array, levels: Array, target: GroupRates, rule: Mixture) -> list[str]:
+    doubts = []
+    missed = np.abs(fitted - target.rates) > _TOLERATED * np.maximum(target.rates, target.rates.max() / 4)
+    if missed.any():
+        doubts.append(
+            f"The rates at {', '.join(np.array(target.labels)[missed])} are missed by more than "
+            f"{_TOLERATED:.0%}, so the rule {rule} and the other assumptions do not fit this table. Try "
+            "another rule or marriage schedule, or fit fecundability by age."
+        )
+    if levels.max() > 0.5 * _MOST:
+        doubts.append(
+            f"Fecundability reaches {levels.max():.1f} a year, which is implausible. Assume a shorter rest, "
+            "earlier marriage or larger families."
+        )
+    return doubts
+
+
+def _assumptions(parameters: Reproduction | LifeCourse, name: str) -> str:
+    marriage = parameters.marriage
+    if isinstance(marriage, MarriageSchedule):
+        wedding = f"{marriage.mean:g} on average (deviation {marriage.sd:g}, {marriage.ever:.0%} marrying)"
+    else:
+        wedding = str(marriage)
+    if isinstance(parameters, LifeCourse):
+        rest = f"amenorrhoea of {parameters.amenorrhoea} months"
+    else:
+        rest = f"θ of {parameters.rest} years, β at 15 of {float(parameters.fecund_at(15)):g}"
+    return (
+        f"Calibrated to {name}, whose rates are taken as a cohort's. Assumed: {rest}, mortality of "
+        f"{parameters.boy_mortality} for boys and {parameters.girl_mortality} for girls, "
+        f"{100 * parameters.male_share / (1 - parameters.male_share):.4g} boys per 100 girls with no selection, "
+        f"and age at marriage of {wedding}."
+    )

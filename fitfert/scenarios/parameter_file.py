@@ -1,0 +1,167 @@
+"""Parameters that come from no survey, and the TOML file that holds them."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import MISSING, asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from fitfert.core.errors import InputError, check_choice
+from fitfert.core.life_course import LifeCourse
+from fitfert.core.marriage import MarriageSchedule
+from fitfert.core.parameters import Reproduction
+from fitfert.core.result import Result, tidy_table
+from fitfert.core.rules import Mixture, as_mixture
+from fitfert.forward.cohorts import Cohorts
+from fitfert.forward.monte_carlo import Model, MonteCarlo
+from fitfert.forward.process import Process, Processes, processes
+from fitfert.io.output import PARAMETERS, write_text
+from fitfert.io.toml_file import check_keys, read_toml
+
+_SECTIONS: dict[str, Any] = {"reproduction": Reproduction, "life_course": LifeCourse}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Parameters(Result):
+    """Calibrated or stated parameters: a source for `project` and `simulate` that carries its warnings.
+
+    Attributes
+    ----------
+    parameters : Reproduction or LifeCourse
+    rule : Mixture or None
+        What the rule `fitted` stands for.
+    widowhood : bool
+        False if the parameters already reflect widowhood, so that a projection must not add it.
+    method : {"closed", "monthly"} or None
+        How births are computed, unless a call chooses. By default it is monthly if there is a `rule`, since a
+        calibration is made in that model, and otherwise closed where that applies.
+    """
+
+    parameters: Reproduction | LifeCourse
+    rule: Mixture | None = None
+    widowhood: bool = True
+    method: str | None = None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a TOML file that `read_parameters` and ``fitfert project`` read."""
+        head = {
+            "rule": self.rule and {str(r): share for r, share in zip(self.rule.rules, self.rule.shares, strict=True)},
+            "widowhood": self.widowhood,
+            "method": self.method,
+            "warnings": self.warnings,
+            "notes": self._remarks,
+        }
+        section = next(name for name, kind in _SECTIONS.items() if isinstance(self.parameters, kind))
+        body = {field.name: getattr(self.parameters, field.name) for field in fields(self.parameters)}
+        write_text(path, f"{_lines(head)}\n[{section}]\n{_lines(body)}", PARAMETERS)
+
+    def _ruled(self, process: Process) -> Process:
+        if self.rule is None:
+            return process
+        return replace(process, fitted=replace(process.couples(self.rule), label="fitted"))
+
+    def _processes(self, method: str | None = None) -> Processes:
+        if isinstance(self.parameters, LifeCourse):
+            raise InputError("A LifeCourse can only be simulated. Use simulate() or project().")
+        method = method or self.method or ("monthly" if self.rule else None)
+        process = self._ruled(processes(self.parameters, method).groups[None])
+        return Processes({None: process}, notes=self._remarks, warnings=self.warnings, widowhood=self.widowhood)
+
+    def _cohorts(self, method: str | None) -> Cohorts:
+        engine: Process | MonteCarlo
+        if isinstance(self.parameters, LifeCourse):
+            model = Model.of_course(self.parameters)
+            engine = MonteCarlo(replace(model, process=self._ruled(model.process)))
+        else:
+            engine = self._processes(method).groups[None]
+        return Cohorts({None: engine}, notes=self._remarks, warnings=self.warnings, widowhood=self.widowhood)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, MarriageSchedule):
+        value = asdict(value)
+    if hasattr(value, "items"):
+        return "{ " + ", ".join(f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value.item() if isinstance(value, np.generic) else value, ensure_ascii=False)
+
+
+def _lines(settings: Mapping[str, Any]) -> str:
+    return "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items() if value is not None)
+
+
+def _value(name: str, value: Any) -> Any:
+    """A setting as Python takes it. TOML's keys are always text."""
+    if name == "ages":
+        if np.shape(value) != (2,):
+            raise InputError("ages takes the first and the last age, as in ages = [15, 44].")
+        return tuple(value)
+    if not isinstance(value, Mapping) or name == "feticide":
+        return value
+    if name == "marriage" and not all(key[:1].isdigit() for key in value):
+        return MarriageSchedule(**check_keys("marriage", value, [f.name for f in fields(MarriageSchedule)]))
+    if any(isinstance(item, Mapping) for item in value.values()):
+        raise InputError(f'{name} has a key with a point in it. Put it in quotes, as in {{ "1.75" = 0.6 }}.')
+    try:
+        return {float(key): item for key, item in value.items()}
+    except ValueError:
+        raise InputError(f"The keys of {name} must be numbers, as in {{ 15 = 0.98, 45 = 0.35 }}.") from None
+
+
+def read_parameters(path: str | os.PathLike[str]) -> Parameters:
+    """Read a saved calibration, or parameters written by hand.
+
+    The file has one section, ``[reproduction]`` or ``[life_course]``, whose settings are the arguments of
+    `Reproduction` or of `LifeCourse`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "params.toml")
+    ...     _ = file.write_text("[reproduction]\\nfecundability = 0.6\\nrest = 1.75")
+    ...     read_parameters(file).parameters.rest
+    1.75
+    """
+    file, content = read_toml(path)
+    sections = [name for name in _SECTIONS if name in content]
+    if len(sections) != 1:
+        raise InputError(f"{file.name} must have one section of parameters: [reproduction] or [life_course].")
+    check_keys(file.name, content, [*sections, "rule", "method", "widowhood", "warnings", "notes"])
+    kind = _SECTIONS[sections[0]]
+    settings = check_keys(f"{file.name}, [{sections[0]}]", content[sections[0]], [f.name for f in fields(kind)])
+    for field in fields(kind):
+        if field.default is MISSING and field.default_factory is MISSING and field.name not in settings:
+            raise InputError(f"{file.name} gives no {field.name}. Add it under [{sections[0]}].")
+    notes, warnings, widowhood = (
+        content.get("notes", []),
+        content.get("warnings", []),
+        content.get("widowhood", True),
+    )
+    if not (isinstance(notes, list) and isinstance(warnings, list) and isinstance(widowhood, bool)):
+        raise InputError(f"{file.name}: notes and warnings are lists of text, and widowhood is true or false.")
+    try:
+        parameters = kind(**{name: _value(name, value) for name, value in settings.items()})
+        rule = as_mixture(content["rule"]) if "rule" in content else None
+        method = content.get("method")
+        if method is not None:
+            check_choice("method", method, *(("monthly",) if kind is LifeCourse else ("closed", "monthly")))
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+    numbers = {name: value for name, value in settings.items() if type(value) in (int, float)}
+    return Parameters(
+        kind="parameters",
+        title=f"Parameters in {file.name}",
+        _table=tidy_table({"term": name, "estimate": float(value)} for name, value in numbers.items()),
+        _remarks=tuple(map(str, notes)),
+        warnings=tuple(map(str, warnings)),
+        parameters=parameters,
+        rule=rule,
+        widowhood=widowhood,
+        method=method,
+    )

@@ -1,0 +1,83 @@
+"""Published age-specific fertility rates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fitfert.core.arrays import Array
+from fitfert.core.errors import InputError
+from fitfert.core.graduation import graduate
+from fitfert.core.parameters import END_AGE, FIRST_AGE
+from fitfert.scenarios.projection import age_tables
+from fitfert.scenarios.projection.age_tables import TableSource
+
+
+@dataclass(frozen=True, eq=False)
+class GroupRates:
+    """Births per woman-year in the age groups between `edges`, which lie within 10 to 50."""
+
+    edges: Array
+    rates: Array
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{a}-{b - 1}" if b > a + 1 else str(a) for a, b in zip(self.edges, self.edges[1:], strict=False)]
+
+    def single_years(self) -> Array:
+        """The rate at each age from 10 to 49, with the same mean in each group."""
+        years = graduate(self.edges, self.rates * np.diff(self.edges))
+        return np.pad(years, (self.edges[0] - FIRST_AGE, END_AGE - self.edges[-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class RateTable:
+    """A table's `measure`, `asfr` or `asmfr`, in each of its years (None if it names none)."""
+
+    name: str
+    measure: str
+    years: Mapping[int | None, GroupRates]
+    notes: tuple[str, ...]
+
+    def in_year(self, year: int) -> Array:
+        """Single-year rates: linear between the table's years, and constant beyond them."""
+        known = [when or 0 for when in self.years]
+        weights = [np.interp(year, known, row) for row in np.eye(len(known))]
+        pairs = zip(weights, self.years.values(), strict=True)
+        return np.asarray(np.sum([weight * rates.single_years() for weight, rates in pairs if weight], axis=0))
+
+
+def read_rates(source: TableSource, measures: tuple[str, ...], reading: Mapping[str, Any]) -> RateTable:
+    """A table with `age`, the first of `measures` that it has, and perhaps `year`."""
+    table = age_tables.read_by_age(source, ["year", "asfr", "asmfr"], reading)
+    measure = age_tables.one_of(table, measures, "fertility rates")
+    groups, _ = age_tables.split_total(table, measure, (1, 5, 1 / 1000, 5 / 1000))
+    unit = 1000 if len(groups) and groups.numbers(measure).max() > 1 else 1
+    notes = [f"The {measure} of {table.name} was read as births per {'1,000 women' if unit > 1 else 'woman'}."]
+    if len(others := [name for name in measures if name in table.columns]) > 1:
+        notes.append(f"{table.name} also has {others[1]}, which was not used.")
+    years = {}
+    for year, rows in age_tables.by_year(groups or table).items():
+        edges, rates = age_tables.age_groups(rows, measure)
+        # An open group at either end is taken to be five years wide.
+        edges[0], edges[-1] = edges[0] or edges[1] - 5, edges[-2] + 5 if np.isinf(edges[-1]) else edges[-1]
+        if not 5 <= edges[0] <= 15 or not 45 <= edges[-1] <= 60:
+            raise InputError(
+                f"{table.name} covers ages {edges[0]:g} to {edges[-1] - 1:g}. Give the rates of at least 15 "
+                "to 44, and of no age over 59."
+            )
+        totals = rates / unit * np.diff(edges)
+        if not 0.5 <= totals.sum() <= 15:
+            raise InputError(
+                f"The {measure} of {table.name} sums to {totals.sum():.3g} births a woman. Give the rates "
+                "per woman or per 1,000 women, for a year."
+            )
+        kept = np.unique(edges.clip(FIRST_AGE, END_AGE)).astype(int)
+        if kept[0] != edges[0] or kept[-1] != edges[-1]:
+            notes.append(f"Births before {FIRST_AGE} or from {END_AGE} are counted in the nearest age group.")
+        group = (np.searchsorted(kept, edges[:-1], "right") - 1).clip(0, len(kept) - 2)
+        years[year] = GroupRates(kept, np.bincount(group, totals) / np.diff(kept))
+    return RateTable(table.name, measure, years, tuple(dict.fromkeys([*notes, *table.notes])))

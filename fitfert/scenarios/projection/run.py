@@ -1,0 +1,307 @@
+"""`project`: each scenario's rates and population, with the uncertainty of the source."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitfert.core.arrays import Array
+from fitfert.core.baseline import Baseline
+from fitfert.core.composition import feticide_by_class
+from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.result import grouped_notes, grouped_warnings, source_columns, tidy_table
+from fitfert.core.uncertainty import Uncertainty
+from fitfert.forward.births import Schedule
+from fitfert.forward.cohorts import (
+    Cohorts,
+    Engine,
+    cohorts,
+    couples_under,
+    schedules,
+    with_estimated_shares,
+    with_natural_ratio,
+)
+from fitfert.forward.monte_carlo import MonteCarlo
+from fitfert.forward.population import Setting, cohort_rates, population_rates
+from fitfert.forward.process import Couples, Process
+from fitfert.io.decoding import snake
+from fitfert.scenarios.projection import explain
+from fitfert.scenarios.projection.ideals import Ideals, stated_ideals
+from fitfert.scenarios.projection.quantities import Event, Quantity, differences, quantities
+from fitfert.scenarios.projection.result import Projection, find_label
+from fitfert.scenarios.projection.scenario import Scenario, ScenarioLike, scenario_list
+from fitfert.scenarios.projection.united_nations import un_baseline
+from fitfert.survey.data import Survey
+
+MAX_YEARS = 200
+# India's census of 1981, as the thesis quotes it.
+_CENSUS_YEAR, _CENSUS_PEOPLE, _CENSUS_WIVES = 1981, 685.185e6, 115.776e6
+
+
+def project(
+    source: Any,
+    rules: ScenarioLike | Iterable[ScenarioLike] = "fitted",
+    *,
+    country: str | None = None,
+    years: Sequence[int] | None = None,
+    baseline: Baseline | Mapping[str, Baseline] | None = None,
+    reference: str | None = None,
+    convention: str = "default",
+    widowhood: bool | None = None,
+    natural_ratio: float | None = None,
+    method: str | None = None,
+    ideals: Survey | None = None,
+    probabilities: Iterable[str] = (),
+) -> Projection:
+    """Fertility rates under each stopping rule and, given years, the population that follows.
+
+    A scenario's rates are those of couples who follow its rule all their lives. Migration is ignored.
+
+    Parameters
+    ----------
+    source : Reproduction, LifeCourse, or a family fit, posterior, calibration or simulation
+        It may be None if every scenario is a table of rates.
+    rules : str, Scenario, TOML file, or a list of them
+        Rules and mixtures, `fitted` or `ideals`. Text may end in ``:size-only`` or ``:no-selection``.
+    country : str, optional
+        Whose population and mortality. The default is the survey's own country, or else India.
+    years : (int, int), optional
+        The first and last years. Without them the result has a cohort's rates alone.
+    baseline : Baseline or mapping, optional
+        In place of `country`, a population from `load_baseline`, or one for each group of the source.
+    reference : str, optional
+        The scenario that differences are measured from. The default is the first.
+    convention : {"default", "thesis"}
+        `thesis` does not divide rates by the share already married, and adds brides at a fixed rate.
+    widowhood : bool, optional
+        Whether husbands' deaths end marriages. They do, unless the source allows for that already: a calibration
+        to an ASFR table, or a fit that took every ever-married woman as still married.
+    natural_ratio : float, optional
+        Boys per 100 girls with no selection, in place of the source's. Give the one at which δ was estimated.
+    method : {"closed", "monthly"}, optional
+        For stated parameters. By default a scenario uses the closed form where that applies to it.
+    ideals : Survey, optional
+        The survey whose stated ideals make the scenario `ideals`.
+    probabilities : list of str
+        Events such as ``nrr<1``, whose posterior probabilities become rows.
+
+    Examples
+    --------
+    >>> from fitfert.core.parameters import Reproduction
+    >>> result = project(Reproduction(fecundability=0.6, rest=1.75), ["2C", "1S1D"], years=(2020, 2040))
+    >>> round(float(result.row("tfr_difference", rule="1S1D").estimate), 1)
+    1.0
+    >>> bool(result.row("nrr", rule="2C", year=2030).estimate < 1)
+    True
+    """
+    scenarios = scenario_list(rules)
+    if ideals is not None and not any(s.rule == "ideals" for s in scenarios):
+        scenarios = scenario_list([*scenarios, "ideals"])
+    labels = [scenario.label for scenario in scenarios]
+    reference = labels[0] if reference is None else find_label(reference, labels)
+    thesis = check_choice("convention", convention, "default", "thesis") == "thesis"
+    events = dict.fromkeys(map(Event.parse, [probabilities] if isinstance(probabilities, str) else probabilities))
+    found = _engines(source, scenarios, method, natural_ratio)
+    if natural_ratio is not None:
+        scenarios = [replace(s, sex_ratio=natural_ratio) if s._table and not s.sex_ratio else s for s in scenarios]
+    parts = _by_model(source, found, scenarios, method)
+    span = _years(years)
+    if country and baseline:
+        raise InputError("Give a country or a baseline, not both. load_baseline() takes the country.")
+    groups = list(found.groups) or [None]
+    settings = {}
+    if span is not None:
+        places = _baselines(baseline or _country(country or found.country or "India", span, thesis), groups)
+        widows = found.widowhood if widowhood is None else widowhood
+        settings = {group: Setting(place, span, thesis, widows) for group, place in places.items()}
+    wishes = _ideals(ideals, found, scenarios)
+
+    rows: list[dict[str, Any]] = []
+    results = {}
+    for group in groups:
+        setting = settings.get(group)
+        values = {s.label: _under_table(s, setting) for s in scenarios if s._table}
+        for engines, ruled in parts:
+            values |= _under_rules(engines.groups[group], ruled, setting, thesis, wishes.get(group))
+        results[group] = _tidied([q for label in labels for q in values[label]], reference)
+        own = [row for q in results[group] for row in q.rows()]
+        own += [row for event in events for row in event.rows(results[group])]
+        own += wishes[group].rows() if wishes else []
+        rows += [{found.by: group, **row} for row in own] if found.by else own
+    if wishes and hasattr(source, "tidy"):
+        fitted = source.tidy().query("term == 'share'")
+        rows += fitted.filter([*filter(None, [found.by]), "term", "rule", "estimate", "se", "lower", "upper"]).to_dict(
+            "records"
+        )
+
+    table = tidy_table(rows)
+    notes = [
+        *explain.notes(found, scenarios, table, reference, thesis),
+        *grouped_notes(
+            found.by, {group: explain.population(setting, scenarios) for group, setting in settings.items()}
+        ),
+        *[explain.NO_YEARS] * bool(not span and (country or baseline)),
+        *[explain.ASSUMED_COUNTRY] * bool(span and not (country or baseline or found.country)),
+        *grouped_notes(found.by, {group: wish.notes for group, wish in wishes.items()}),
+        *explain.widowhood(found, settings),
+        *explain.natural_ratio(found),
+        *found.notes,
+    ]
+    warnings = [
+        *found.warnings,
+        *explain.shared_population(found, settings),
+        *explain.hidden_selection(found, scenarios),
+        *explain.other_natural_ratio(found, scenarios),
+        *explain.two_models([ruled for _, ruled in parts]),
+        *grouped_warnings(found.by, {group: wish.warnings for group, wish in wishes.items()}),
+    ]
+    return Projection(
+        kind="projection",
+        title=explain.title(settings),
+        _table=table,
+        _remarks=tuple(notes),
+        warnings=tuple(warnings),
+        by=found.by,
+        reference=reference,
+        _quantities=results,
+    )
+
+
+def _feticide(scenario: Scenario) -> Array | None:
+    return None if scenario.feticide is None else feticide_by_class(scenario.feticide)
+
+
+def _engines(source: Any, scenarios: list[Scenario], method: str | None, natural_ratio: float | None) -> Cohorts:
+    if method is not None:
+        check_choice("method", method, "closed", "monthly")
+    if source is None:
+        if named := [s.label for s in scenarios if not s._table]:
+            raise InputError(f"The scenario {named[0]} needs a source: a family fit, or parameters.")
+        found = Cohorts({})
+    else:
+        found = cohorts(source, method)
+    if method == "closed" and any(isinstance(engine, MonteCarlo) for engine in found.groups.values()):
+        raise InputError("A simulated cohort has no closed form. Leave the method out.")
+    return found if natural_ratio is None else with_natural_ratio(found, natural_ratio)
+
+
+def _by_model(
+    source: Any, found: Cohorts, scenarios: list[Scenario], method: str | None
+) -> list[tuple[Cohorts, list[Scenario]]]:
+    """The scenarios that have rules, with the engines that compute them. Only those with a δ leave the closed form."""
+    ruled = [scenario for scenario in scenarios if scenario.rule is not None]
+    selective = [scenario for scenario in ruled if np.any(_feticide(scenario))]
+    closed = any(isinstance(engine, Process) and engine.fixed_rest is not None for engine in found.groups.values())
+    parts = [(found, ruled)]
+    if closed and selective:
+        if (method or getattr(source, "method", None)) == "closed":
+            raise InputError(f"The closed form has no δ, which {selective[0].label} needs. Use the method monthly.")
+        monthly = _engines(source, selective, "monthly", found.natural_ratio)
+        parts = [(found, [scenario for scenario in ruled if scenario not in selective]), (monthly, selective)]
+    return [(engines, members) for engines, members in parts if members]
+
+
+def _years(years: Sequence[int] | None) -> range | None:
+    if years is None:
+        return None
+    if np.shape(years) != (2,):
+        raise InputError(f"years takes the first and the last year, as in (2020, 2040), not {years!r}.")
+    first = check_count("The first year", years[0], 1000, 2500)
+    return range(first, check_count("The last year", years[1], first, first + MAX_YEARS) + 1)
+
+
+def _country(name: str, span: range, thesis: bool) -> Baseline:
+    known = un_baseline(name)
+    if not (thesis and known.name == "India" and span[0] == _CENSUS_YEAR):
+        return known
+    people = known.population(_CENSUS_YEAR)
+    note = (
+        f"They are scaled to the census of {_CENSUS_YEAR}: {_CENSUS_PEOPLE:,.0f} people and "
+        f"{_CENSUS_WIVES:,.0f} married women aged 15-44."
+    )
+    populations = {_CENSUS_YEAR: people * _CENSUS_PEOPLE / people.sum()}
+    return replace(known, populations=populations, wives=_CENSUS_WIVES, notes=(*known.notes, note))
+
+
+def _baselines(given: Any, groups: list[str | None]) -> dict[str | None, Baseline]:
+    chosen = {group: given.get(group) if isinstance(given, Mapping) else given for group in groups}
+    for group, place in chosen.items():
+        if not isinstance(place, Baseline):
+            whose = "" if group is None else f" for {group}"
+            raise InputError(f"baseline has no Baseline{whose}. Get one from load_baseline().")
+    return chosen  # type: ignore[return-value]
+
+
+def _ideals(survey: Survey | None, found: Cohorts, scenarios: list[Scenario]) -> dict[str | None, Ideals]:
+    if not any(scenario.rule == "ideals" for scenario in scenarios):
+        return {}
+    if not isinstance(survey, Survey):
+        raise InputError("The scenario `ideals` needs the survey that asked for them: give ideals=, or --ideals.")
+    if found.by is None:
+        return {None: stated_ideals(survey)}
+    loaded = [name for name in source_columns(found.by) if snake(name) in map(snake, survey.groups.columns)]
+    splits = [survey.split(name) for name in loaded or source_columns(found.by)[-1:]]
+    parts = max(splits, key=lambda split: len(split.keys() & found.groups.keys()))
+    if absent := [group for group in found.groups if group not in parts]:
+        raise InputError(f"{survey.name} has no women of {absent[0]}. Give the survey that was fitted.")
+    return {group: stated_ideals(parts[str(group)]) for group in found.groups}
+
+
+def _under_rules(
+    engine: Engine, scenarios: list[Scenario], setting: Setting | None, thesis: bool, ideals: Ideals | None
+) -> dict[str, list[Quantity]]:
+    stated, given = None, engine.uncertainty
+    if ideals:
+        if not isinstance(engine, Process):
+            raise InputError("Stated ideals need a fit or a Reproduction. For a simulation, write them as a mixture.")
+        engine, shares = with_estimated_shares(engine, ideals.shares, ideals.errors, ideals.df)
+        stated = Couples("ideals", ideals.rules, shares)
+    # Scenarios with the same δ share one pass over the families.
+    batches: dict[bytes | None, list[tuple[Scenario, Couples]]] = {}
+    for scenario in scenarios:
+        if scenario.rule is not None:
+            couples = stated if stated and scenario.rule == "ideals" else couples_under(engine, scenario.rule)
+            delta = _feticide(scenario)
+            key = None if delta is None else delta.tobytes()
+            batches.setdefault(key, []).append((scenario, couples.twin if scenario.size_only else couples))
+    values = {}
+    for batch in batches.values():
+        pairs = [each for _, couples in batch for each in (couples, couples.twin)]
+        found = schedules(engine, pairs, _feticide(batch[0][0]))
+        for (scenario, _), schedule, twin in zip(batch, found[::2], found[1::2], strict=True):
+            rates = cohort_rates(schedule, thesis) | {"tfr_size_only": twin.births.sum(axis=1)}
+            rates["preference_effect"] = np.round(rates["tfr"] - rates["tfr_size_only"], 10)
+            uncertainty = given if given.kind == "exact" and scenario.rule != "ideals" else engine.uncertainty
+            values[scenario.label] = quantities(scenario.label, None, rates, uncertainty)
+            if setting:
+                yearly = population_rates([schedule] * len(setting.years), setting)
+                values[scenario.label] += quantities(scenario.label, setting.years, yearly, uncertainty)
+    return values
+
+
+def _under_table(scenario: Scenario, setting: Setting | None) -> list[Quantity]:
+    table = scenario._table
+    assert table is not None
+
+    def schedule(year: int) -> Schedule:
+        births = table.in_year(year)[None]
+        return Schedule(births, births * scenario._male_share, np.zeros_like(births), np.zeros_like(births))
+
+    found = quantities(scenario.label, None, cohort_rates(schedule(0)), Uncertainty()) if len(table.years) == 1 else []
+    if setting:
+        yearly = population_rates([schedule(year) for year in setting.years], setting)
+        found += quantities(scenario.label, setting.years, yearly, Uncertainty())
+    if not found:
+        raise InputError(f"{table.name} has rates for several years. Give the years to project.")
+    # A table's sex ratio does not say how many girls are missing.
+    return [q for q in found if "missing" not in q.term]
+
+
+def _tidied(found: list[Quantity], reference: str) -> list[Quantity]:
+    """With differences, and without missing girls if no scenario has any."""
+    if not any(q.values.any() for q in found if "missing" in q.term):
+        found = [q for q in found if "missing" not in q.term]
+    return found + differences(found, reference)

@@ -1,0 +1,137 @@
+"""`simulate`: the microsimulation, as a projection's source, a birth matrix or a survey."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from fitfert.core.errors import check_count
+from fitfert.core.parameters import FIRST_AGE
+from fitfert.core.result import choose_group
+from fitfert.core.rules import RuleLike
+from fitfert.forward import histories
+from fitfert.forward.births import BirthMatrix
+from fitfert.forward.cohorts import Cohorts, cohorts, with_natural_ratio
+from fitfert.forward.monte_carlo import WOMEN, Model, MonteCarlo, Progress
+from fitfert.forward.process import in_words
+from fitfert.io import limits
+from fitfert.scenarios.interview import INTERVIEW_CMC, interview, interview_months
+from fitfert.scenarios.projection.result import Projection
+from fitfert.scenarios.projection.run import project
+from fitfert.scenarios.projection.scenario import ScenarioLike
+from fitfert.survey.data import Survey
+from fitfert.survey.design import Design
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Simulation(Projection):
+    """A simulated cohort's rates, with Monte Carlo errors. Get one from `simulate`.
+
+    It is a source for `project`. Rules that it has not yet met are simulated with the same random numbers.
+    """
+
+    _source: Cohorts
+
+    def _cohorts(self, method: str | None) -> Cohorts:
+        return self._source
+
+    def _engine(self, group: str | None) -> MonteCarlo:
+        engine = choose_group(self._source.groups, group)
+        assert isinstance(engine, MonteCarlo)
+        return engine
+
+    def matrix(self, rule: RuleLike, *, group: str | None = None) -> BirthMatrix:
+        """Births per wife by age (down) and completed age at marriage (across), with `se` and limits.
+
+        A column holds all who married during that year of age. To compare it with `birth_matrix`, whose
+        columns are exact ages, give the model's `marriage` as exact ages.
+        """
+        engine = self._engine(group)
+        couples, (first, last) = engine.model.couples(rule), engine.model.process.ages
+        values = engine.matrix(couples)[:, first - FIRST_AGE : last + 1 - FIRST_AGE]
+        columns = [int(i) for i in np.flatnonzero(~np.isnan(values[0, 0])) if i + FIRST_AGE <= last]
+        bands = engine.uncertainty.summarise(values[..., columns], "log")
+        title = f"Simulated births per wife under {in_words(couples.label)}"
+        note = "Intervals are Monte Carlo error alone, and are unreliable at ages when few marry."
+        return BirthMatrix._of(bands, first, [FIRST_AGE + i for i in columns], title, (note,), self.warnings)
+
+    def survey(self, rule: RuleLike, women: int = 8000, *, group: str | None = None) -> Survey:
+        """The histories of a simple random sample of women aged 15-49, single women included."""
+        engine, count = self._engine(group), check_count("women", women, 2, limits.WOMEN)
+        model, rng = engine.model, np.random.default_rng(engine.seed)
+        couples = model.couples(rule)
+        who = model.women(rng, rng.random(count), model.feticide)
+        seen, shares = interview_months(rng, count), couples.shares[0]
+        who = who._replace(rule=rng.choice(len(shares), count, p=shares / shares.sum()))
+        found = histories.events(model.tables, who._replace(end=np.minimum(who.end, seen)), couples.rules)
+        return Survey(
+            *interview(who._replace(end=seen), found, np.full(count, INTERVIEW_CMC)),
+            Design.of(count),
+            name="synthetic survey",
+            notes=(f"Synthetic data (seed {engine.seed}): women simulated under {in_words(couples.label)}.",),
+        )
+
+
+@dataclass(frozen=True)
+class _Simulated:
+    """A source whose cohorts are all simulated."""
+
+    found: Cohorts
+
+    def _cohorts(self, method: str | None) -> Cohorts:
+        return self.found
+
+
+def simulate(
+    source: Any,
+    rules: ScenarioLike | Iterable[ScenarioLike] = "fitted",
+    *,
+    women: int = WOMEN,
+    seed: int = 0,
+    reference: str | None = None,
+    convention: str = "default",
+    natural_ratio: float | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Simulate a cohort's birth histories under each rule.
+
+    Parameters
+    ----------
+    source : LifeCourse, Reproduction, calibration, or a family fit or posterior
+        A fit is simulated at its estimates, and its own uncertainty is then left out.
+    rules, reference, convention, natural_ratio
+        As in `project`.
+    women : int
+        How many wives live under each rule. Memory does not grow with it.
+    seed : int
+        The same seed gives the same result, on any number of cores.
+    progress : callable, optional
+        Called with the number of blocks of women done, and their total.
+
+    Examples
+    --------
+    >>> from fitfert.core.life_course import LifeCourse
+    >>> run = simulate(LifeCourse(fecundability=1.0, miscarriages=0.15), ["2C", "1S1D"], women=20_000)
+    >>> round(float(run.row("tfr", rule="2C").estimate), 1), run.matrix("2C").shape[0]
+    (2.0, 30)
+    """
+    found = cohorts(source, "monthly")
+    if natural_ratio is not None:
+        found = with_natural_ratio(found, natural_ratio)
+    engines = {
+        group: MonteCarlo(e.model if isinstance(e, MonteCarlo) else Model.of_process(e), women, seed, progress)
+        for group, e in found.groups.items()
+    }
+    fitted = any(engine.model.process.uncertainty.kind != "exact" for engine in engines.values())
+    warning = (
+        "The fit is simulated at its estimates, so these intervals leave out its sampling error and are too "
+        "narrow to report. Project the fit itself to include it."
+    )
+    found = replace(found, groups=dict(engines), warnings=(*found.warnings, *[warning] * fitted))
+    rates = project(_Simulated(found), rules, reference=reference, convention=convention)
+    content = {field.name: getattr(rates, field.name) for field in fields(rates)}
+    content["title"] = "Fertility of a simulated cohort under each scenario"
+    return Simulation(**content, _source=found)

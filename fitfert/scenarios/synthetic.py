@@ -1,0 +1,288 @@
+"""Synthetic surveys, shaped like an NFHS, from a population whose parameters are known."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from fitfert.core.arrays import Array
+from fitfert.core.composition import CLASSES, NATURAL_MALE_SHARE, feticide_by_class
+from fitfert.core.errors import InputError, check_count, check_number
+from fitfert.core.life_course import UNDER_FIVE_PATTERN
+from fitfert.core.marriage import MarriageSchedule
+from fitfert.core.rules import Mixture, RuleLike, as_mixture
+from fitfert.forward import histories
+from fitfert.forward.birth_intervals import MONTHS, gamma_rest
+from fitfert.forward.process import AGE
+from fitfert.forward.sterility import gompertz
+from fitfert.io import limits
+from fitfert.scenarios.interview import INTERVIEW_CMC, interview, interview_months
+from fitfert.survey.data import MAX_GROUPS, Survey
+from fitfert.survey.design import Design
+
+# Towns hold a third of each state and half of its sample, so the weights matter.
+_URBAN = 1 / 3
+_WEIGHT_SD = 0.3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SyntheticTruth:
+    """The population behind a synthetic survey. The defaults are invented, to resemble north India.
+
+    With ``girl_ratio=1`` and ``feticide=0`` (or ``feticide_state_sd=0``), it follows the family-building
+    model exactly, whatever `clustering` and `urban_contrast` are.
+
+    Parameters
+    ----------
+    pi, pi_first : float
+        Conceptions per year of exposure, after a boy and before the first birth.
+    girl_ratio : float
+        The monthly chance of conceiving after a girl, over that after a boy.
+    rest_mean, rest_shape : float
+        The gamma distribution, in months, whose whole part is the rest after a delivery.
+    beta_15, sterility_hazard, sterility_slope : float
+        β at 15, the hazard of sterility accumulated from 15 to 40, and its log growth per year.
+    rules : str, Mixture or mapping
+        The share of couples under each stopping rule.
+    marriage : MarriageSchedule
+    male_share : float
+        The natural share of births that are boys.
+    feticide : float or mapping
+        δ by the living children, as in `Reproduction`. It is the mean over states and clusters.
+    boy_mortality, girl_mortality : float
+        The chances of dying before five. No child dies later.
+    foresight : bool
+        If true, couples judge their rule on the children who will be alive at interview, as the fit
+        assumes. If false, on those alive at the time, and they resume after a death.
+    clustering : float
+        The correlation between two women of a cluster in marriage, rule, sterility and each pregnancy's
+        chance events. It raises design effects and leaves every parameter as stated.
+    urban_contrast : float
+        From 0 to 1, how much more towns favour the small rules. The whole population keeps `rules`.
+    pi_state_sd, feticide_state_sd : float
+        The deviation between states of the logarithm of both π's, and of δ. See `by_state`.
+    pi_cluster_sd, feticide_cluster_sd : float
+        The coefficient of variation between a state's clusters, at most 0.5. The models do not have this
+        variation, so their estimands then differ a little from the stated values.
+
+    Examples
+    --------
+    >>> SyntheticTruth().by_state(2)["0M1F"].round(3).to_dict()
+    {'State 1': 0.056, 'State 2': 0.184}
+    """
+
+    pi: float = 0.75
+    pi_first: float = 0.65
+    girl_ratio: float = 1.2
+    rest_mean: float = 9.0
+    rest_shape: float = 2.0
+    beta_15: float = 0.98
+    sterility_hazard: float = 0.5
+    sterility_slope: float = 0.14
+    rules: RuleLike = "2C=0.3,3C=0.1,1S2C=0.25,1S1D=0.1,2S=0.15,none=0.1"
+    marriage: MarriageSchedule = field(default_factory=lambda: MarriageSchedule(19.5, 3.8, 0.98))
+    male_share: float = NATURAL_MALE_SHARE
+    feticide: float | Mapping[str, float] = field(default_factory=lambda: {"F": 0.12, "FF": 0.25})
+    boy_mortality: float = 0.05
+    girl_mortality: float = 0.055
+    foresight: bool = True
+    clustering: float = 0.0
+    urban_contrast: float = 0.6
+    pi_state_sd: float = 0.0
+    feticide_state_sd: float = 0.6
+    pi_cluster_sd: float = 0.0
+    feticide_cluster_sd: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("pi", "pi_first", "girl_ratio", "rest_mean", "rest_shape"):
+            check_number(name, getattr(self, name), 0, 100, ends="(]")
+        for name in ("beta_15", "boy_mortality", "girl_mortality", "clustering", "urban_contrast"):
+            check_number(name, getattr(self, name), 0, 1, ends="[]")
+        for name in ("pi_state_sd", "feticide_state_sd"):
+            check_number(name, getattr(self, name), 0, 2, ends="[]")
+        for name in ("pi_cluster_sd", "feticide_cluster_sd"):
+            check_number(name, getattr(self, name), 0, 0.5, ends="[]")
+        check_number("sterility_hazard", self.sterility_hazard)
+        check_number("sterility_slope", self.sterility_slope, -1, 1, ends="[]")
+        check_number("male_share", self.male_share, 0, 1, ends="()")
+        if not isinstance(self.marriage, MarriageSchedule):
+            raise InputError("marriage must be a MarriageSchedule, such as MarriageSchedule(mean=19, sd=3).")
+        as_mixture(self.rules)
+        feticide_by_class(self.feticide)
+
+    @property
+    def mixture(self) -> Mixture:
+        """`rules` as a `Mixture`."""
+        return as_mixture(self.rules)
+
+    def beta(self, age: ArrayLike) -> Array:
+        """β, the share of women who are not sterile, at an exact age in years."""
+        return gompertz(age, self.beta_15, self.sterility_hazard, self.sterility_slope)
+
+    def by_state(self, states: int = 4) -> pd.DataFrame:
+        """Each state's `pi`, `pi_first` and δ in each class of family. It does not depend on any seed.
+
+        States are equally large. Their δ rises from the first to the last, and their π falls.
+        """
+        states = check_count("states", states, 1, MAX_GROUPS)
+        z = special.ndtri((np.arange(states) + 0.5) / states)
+        z /= z.std() or 1
+        pace, selection = (np.exp(sd * z) for sd in (-self.pi_state_sd, self.feticide_state_sd))
+        delta = np.outer(selection / selection.mean(), feticide_by_class(self.feticide))
+        if delta.max() * (1 + np.sqrt(3) * self.feticide_cluster_sd) >= 1:
+            raise InputError("δ would reach 1 somewhere. Lower feticide, or its variation between places.")
+        names = [f"State {number:0{len(str(states))}}" for number in range(1, states + 1)]
+        values = np.column_stack([np.outer(pace / pace.mean(), [self.pi, self.pi_first]), delta])
+        return pd.DataFrame(values, pd.Index(names, name="state"), ["pi", "pi_first", *CLASSES])
+
+    def population(self, states: int = 4, *, women: int = 1_000_000, seed: int = 0) -> pd.DataFrame:
+        """What follows from the parameters, in each state and in `all`, by simulating many women.
+
+        `completed_family_size` is births by 50 per woman, married or not. `delta` is the share of all the
+        female fetuses so far that were aborted, among women of the ages that a survey finds.
+        """
+        from fitfert.forward.kernel import GIRL, MISSING
+
+        sample = _sample(self, women, states, 1, seed)
+
+        def count(who: histories.Women) -> Array:
+            found = histories.events(_tables(self), who, self.mixture.rules)
+            cell = 3 * sample.state[found.woman] + found.kind
+            totals = np.bincount(cell, sample.weight[found.woman], 3 * states).reshape(states, 3)
+            return np.vstack([totals / sample.weight.sum() * states, totals.sum(0) / sample.weight.sum()])
+
+        so_far, final = count(sample.women), count(sample.women._replace(end=np.full(women, MONTHS - 1)))
+        columns = {
+            "completed_family_size": final.sum(axis=1) - final[:, MISSING],
+            "delta": so_far[:, MISSING] / (so_far[:, MISSING] + so_far[:, GIRL]),
+        }
+        return pd.DataFrame(columns, pd.Index([*self.by_state(states).index, "all"], name="state"))
+
+
+class _Sample(NamedTuple):
+    women: histories.Women
+    cluster: Array
+    state: Array
+    urban: Array
+    weight: Array
+
+
+def _tables(truth: SyntheticTruth) -> histories.Tables:
+    return histories.tables(
+        fecundability=truth.pi,
+        first_fecundability=truth.pi_first,
+        girl_ratio=truth.girl_ratio,
+        fecund=truth.beta(AGE),
+        rest=[gamma_rest(truth.rest_mean, truth.rest_shape)],
+        dead_by=np.outer([truth.girl_mortality, truth.boy_mortality], UNDER_FIVE_PATTERN),
+        male_share=truth.male_share,
+        resume=True,
+        foresight=truth.foresight,
+    )
+
+
+def _rule_by_residence(truth: SyntheticTruth, urban: Array, u: Array) -> Array:
+    """Each woman's rule, from a uniform number. Towns lean to small rules, and villages make up for it."""
+    order = np.argsort([rule.size or np.inf for rule in truth.mixture.rules], kind="stable")
+    edges = np.cumsum(np.array(truth.mixture.shares)[order])[:-1]
+    lean = truth.urban_contrast * edges * (1 - edges)
+    rural, town = (np.searchsorted(edges + k * lean, u, "right") for k in (-_URBAN / (1 - _URBAN), 1))
+    return np.asarray(order[np.where(urban, town, rural)])
+
+
+def _sample(truth: SyntheticTruth, women: int, states: int, cluster_size: int, seed: int) -> _Sample:
+    places = truth.by_state(states)
+    count = check_count("women", women, 4 * len(places), limits.WOMEN)
+    size = check_count("cluster_size", cluster_size)
+    rng = np.random.default_rng(check_count("seed", seed, 0))
+    strata = 2 * len(places)
+    clusters = max(round(count / size), 2 * strata)
+    cluster = np.arange(count) * clusters // count
+    stratum = cluster * strata // clusters
+    state, urban = stratum // 2, stratum % 2 == 1
+    weight = rng.lognormal(0, _WEIGHT_SD, clusters)[cluster]
+    weight *= np.where(urban, _URBAN, 1 - _URBAN) / np.bincount(stratum, weight)[stratum]
+    sharing = float(np.sqrt(truth.clustering))
+
+    def uniform() -> Array:
+        return np.where(rng.random(count) < sharing, rng.random(clusters)[cluster], rng.random(count))
+
+    def variation(sd: float) -> Array:
+        return np.asarray(1 + sd * np.sqrt(3) * rng.uniform(-1, 1, clusters)[cluster])
+
+    who = histories.Women(
+        keys=histories.random_keys(rng, count),
+        shared_keys=histories.random_keys(rng, clusters)[cluster],
+        sharing=sharing,
+        marriage=np.searchsorted(truth.marriage.married_by(AGE + 1 / 12), uniform(), "right"),
+        end=interview_months(rng, count),
+        rule=_rule_by_residence(truth, urban, uniform()),
+        pace=places["pi"].to_numpy()[state] / truth.pi * variation(truth.pi_cluster_sd),
+        feticide=places[list(CLASSES)].to_numpy()[state] * variation(truth.feticide_cluster_sd)[:, None],
+    )
+    return _Sample(who, cluster, state, urban, weight / weight.mean())
+
+
+def synthetic_survey(
+    women: int = 8000,
+    *,
+    states: int = 4,
+    seed: int = 0,
+    truth: SyntheticTruth | None = None,
+    cluster_size: int = 25,
+) -> Survey:
+    """Simulate a survey of women aged 15-49 from a known population. No real person is in it.
+
+    The strata are the towns and the villages of each state, and towns are oversampled. A woman states the
+    smallest family that meets her rule as her ideal, and gives no number if she follows none.
+
+    Parameters
+    ----------
+    women : int
+        The sample size, single women included.
+    states : int
+        How many states. They and `residence` are the survey's groups.
+    seed : int
+        The same seed gives the same survey.
+    truth : SyntheticTruth, optional
+        The population. The default has son preference, selective abortion that differs by state, and
+        faster conception after a girl.
+    cluster_size : int
+        About how many women there are in a cluster.
+
+    Examples
+    --------
+    >>> survey = synthetic_survey(2000, truth=SyntheticTruth(pi=0.6, rules="2C=0.5,2S=0.5"))
+    >>> len(survey), list(survey.groups)
+    (2000, ['state', 'residence'])
+    """
+    truth = truth or SyntheticTruth()
+    sample = _sample(truth, women, states, cluster_size, seed)
+    rules = truth.mixture.rules
+    found = histories.events(_tables(truth), sample.women, rules)
+    table, births = interview(sample.women, found, INTERVIEW_CMC + sample.cluster % 12)
+    table["weight"] = sample.weight
+    ideals = np.array([[r.sons, r.daughters, r.size - r.sons - r.daughters] for r in rules], float)
+    ideals[ideals.sum(axis=1) == 0] = np.nan
+    table[["ideal_sons", "ideal_daughters", "ideal_either"]] = ideals[sample.women.rule]
+    groups = {
+        "state": pd.Categorical.from_codes(sample.state, truth.by_state(states).index.to_list()),
+        "residence": pd.Categorical.from_codes(1 - sample.urban, ["urban", "rural"]),
+    }
+    return Survey(
+        table,
+        births,
+        Design.of(len(table), sample.cluster, 2 * sample.state + sample.urban),
+        pd.DataFrame(groups),
+        name="synthetic survey",
+        notes=(
+            f"Synthetic data (seed {seed}): simulated women, who describe no real population.",
+            "The sample is weighted and clustered, and its strata are state by residence.",
+        ),
+    )

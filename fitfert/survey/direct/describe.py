@@ -1,0 +1,64 @@
+"""What a survey holds, for checking against its report before anything is fitted."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fitfert.core.result import Result, tidy_table
+from fitfert.survey.data import Survey, check_survey
+
+_SAMPLES = {"all": "all women", "ever_married": "ever-married women", "mothers": "mothers"}
+
+
+def describe(survey: Survey) -> Result:
+    """Counts of women, births, clusters and strata, with what was read, left out and used.
+
+    Returns
+    -------
+    Result
+        Unweighted counts, except `weighted_women` and the two means. They describe the sample itself, so they
+        have no errors.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from fitfert.survey.read.reader import read_survey
+    >>> women = pd.DataFrame({"woman_id": [1, 2], "interview_cmc": 1386, "dob_cmc": [1026, 1120]})
+    >>> births = pd.DataFrame({"woman_id": 1, "birth_cmc": [1313, 1355]})
+    >>> int(describe(read_survey(women, births=births)).row("mothers").estimate)
+    1
+    """
+    check_survey("describe()", survey)
+    women, births = survey.women, survey.births
+    weight = women["weight"].to_numpy()
+    age = (women["interview_cmc"] - women["dob_cmc"]).to_numpy() // 12
+    parity = np.bincount(births["woman"], minlength=len(women))
+    figures = {"women": len(women), "weighted_women": weight.sum()}
+    if "ever_married" in women:
+        figures["ever_married"] = women["ever_married"].sum()
+    figures |= {"mothers": (parity > 0).sum(), "births": len(births)}
+    if "male" in births:
+        figures |= {"boys": (births["male"] == 1).sum(), "girls": (births["male"] == 0).sum()}
+    if "alive" in births:
+        figures["children_dead"] = (births["alive"] == 0).sum()
+    figures |= {"clusters": survey._design.clusters, "strata": len(survey._design.sampled)}
+    notes = []
+    if len(women):
+        figures |= {
+            "mean_age": np.average(age, weights=weight),
+            "mean_births": np.average(parity, weights=weight),
+        }
+        years = survey._year([women["interview_cmc"].min(), women["interview_cmc"].max()])
+        notes.append(
+            f"A sample of {_SAMPLES[survey.sample]} aged {age.min()}-{age.max()}, interviewed in "
+            f"{'-'.join(map(str, np.unique(years)))}{f' in {survey.country}' if survey.country else ''}."
+        )
+    notes.append("Counts are unweighted. mean_age (completed years) and mean_births (per woman) are weighted.")
+    groups = [f"{name} ({column.nunique():,} values)" for name, column in survey.groups.items()]
+    notes.append(f"Grouping columns loaded: {', '.join(groups) or 'none'}.")
+    return Result(
+        kind="describe",
+        title=f"Survey: {survey.name}",
+        _table=tidy_table({"term": term, "estimate": float(value)} for term, value in figures.items()),
+        _remarks=(*notes, *survey.notes),
+    )

@@ -1,0 +1,1 @@
+"""Reading DHS recodes and the plain layout, and checking their records."""

@@ -1,0 +1,97 @@
+"""Checked records as the two tables of a `Survey`."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fitfert.core.arrays import Array
+from fitfert.survey.data import birth_table
+from fitfert.survey.read import dhs
+from fitfert.survey.read.layout import IDEALS
+from fitfert.survey.read.records import Records
+
+
+def _marriage(women: dict[str, Array]) -> dict[str, Array]:
+    if "marriage_cmc" not in women:
+        return {}
+    start = women["marriage_cmc"]
+    married = ~np.isnan(start)
+    columns = {}
+    if "status" in women:
+        # Status 0 includes "married, gauna not performed", where any date is that of the ceremony.
+        married = (married | (women["status"] > 0)) & (women["status"] != 0)
+        columns["union_known"] = ~married | (women["status"] == 1)
+    if "one_union" in women:
+        columns["union_known"] = columns.get("union_known", True) & (~married | (women["one_union"] == 1))
+    if "ever_married" in women:
+        married = (married | (women["ever_married"] == 1)) & (women["ever_married"] != 0)
+    if "union_known" in women:
+        columns["union_known"] = ~married | (women["union_known"] == 1)
+    if "marriage_end_cmc" in women:
+        columns["marriage_end_cmc"] = np.where(married, women["marriage_end_cmc"], np.nan)
+        if "union_known" in columns:
+            columns["union_known"] |= ~np.isnan(columns["marriage_end_cmc"])
+    return {"marriage_cmc": np.where(married, start, np.nan), "ever_married": married, **columns}
+
+
+def women_table(records: Records, keep: Array, weight: Array, factors: dict[str, Array]) -> pd.DataFrame:
+    """`Survey.women`. `factors` are all-women factors, by the name of their column."""
+    women = records.women
+    columns = {role: women[role] for role in ("interview_cmc", "dob_cmc")} | {"weight": weight} | _marriage(women)
+    for role in IDEALS:
+        if role in women:
+            # Someone with no numeric ideal was not asked how it divides.
+            answered = ~np.isnan(women.get("ideal_children", women[role])) & (women[role] >= 0)
+            columns[role] = np.where(answered, women[role], np.nan)
+    columns |= {role: women[role] == 1 for role in ("dob_imputed", "marriage_imputed") if role in women}
+    if (differs := dhs.disagreements(women, records.births)) is not None:
+        columns["counts_disagree"] = differs
+    rows = slice(None) if keep.all() else keep
+    table = pd.DataFrame({name: column[rows] for name, column in (columns | factors).items()}, copy=False)
+    return table.astype({"interview_cmc": np.int32, "dob_cmc": np.int32})
+
+
+def births_table(records: Records, keep: Array, recode: bool) -> pd.DataFrame:
+    """`Survey.births`. Twins stay in the order in which the file says that they were born."""
+    births = records.births
+    if "order" in births:
+        tie = births["order"]
+    elif "recency" in births:
+        tie = -births["recency"]
+    else:
+        # DHS lists the latest birth first.
+        tie = births.get("slot", births["row"]) * (-1 if recode else 1)
+    rows = np.flatnonzero(keep[births["woman"]])
+    rows = rows[np.argsort(tie[rows], kind="stable")]
+    date = births["birth_cmc"][rows].astype(np.int64)
+    rows = rows[np.argsort(births["woman"][rows].astype(np.int64) * 2**14 + date, kind="stable")]
+    columns = {role: column[rows] for role, column in births.items() if role in ("male", "alive", "death_age")}
+    born = births["birth_cmc"][rows]
+    if "death_cmc" in births:
+        age = births["death_cmc"][rows] - born
+        columns["death_age"] = np.where(np.isnan(age), columns.get("death_age", np.nan), age)
+    if "death_age" in columns:
+        dated = ~np.isnan(columns["death_age"])
+        alive = columns.get("alive", np.where(dated, 0.0, 1.0))
+        columns["alive"] = np.where(np.isnan(alive) & dated, 0.0, alive)
+        columns["death_age"] = np.where(columns["alive"] == 0, np.floor(columns["death_age"]), np.nan)
+    if "date_imputed" in births:
+        columns["date_imputed"] = births["date_imputed"][rows] == 1
+    return birth_table((np.cumsum(keep) - 1)[births["woman"][rows]], born, **columns)
+
+
+def sample_of(records: Records, women: pd.DataFrame, births: pd.DataFrame) -> tuple[str, list[str]]:
+    """Which women the file covers, and a note if that is not all of them."""
+    age = (women["interview_cmc"] - women["dob_cmc"]).to_numpy() // 12
+    # Among so many teenagers, any sample of all women has some who are single and some who are childless.
+    telling = (age < 20).sum() >= 30
+    if births["woman"].nunique() == len(women) and (records.shape == "long" or telling):
+        return "mothers", ["The file has mothers only, as a births recode does: childless women are absent."]
+    if (
+        (records.women.get("wives_only", np.zeros(1)) == 1).any()
+        or "all_women_factor" in women
+        or (telling and "ever_married" in women and women["ever_married"].all())
+    ):
+        return "ever_married", ["The sample has ever-married women only."]
+    return "all", []

@@ -1,0 +1,161 @@
+"""What is particular to DHS recode files: their columns, kinds, countries and calendars."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fitfert.core.arrays import Array
+from fitfert.core.errors import InputError
+from fitfert.survey.read.layout import ALIVE_WORDS, SEX_WORDS, UNKNOWN, Field, Headers
+
+GET_WOMEN = "Get the women's (individual) recode, whose name has IR after the country, as in IAIR7EFL.DTA."
+WEIGHTS = ("v005", "sweight", "sv005")
+# The all-women factor that belongs to each way of dividing an ever-married sample.
+FACTORS = {"v025": "awfactu", "v102": "awfactu", "v024": "awfactr", "v101": "awfactr", "v106": "awfacte"}
+FACTORS |= {"v190": "awfactw"}
+# Each summary count of children, as the sex and survival of those that it counts.
+_SUMMARIES = {
+    ("v201",): (None, None),
+    ("v202", "v204"): (1, 1),
+    ("v203", "v205"): (0, 1),
+    ("v206",): (1, 0),
+    ("v207",): (0, 0),
+}
+SUMMARY_COLUMNS = tuple(name for names in _SUMMARIES for name in names)
+
+
+def _codes(*codes: int) -> frozenset[str]:
+    return frozenset(map(str, codes))
+
+
+def _birth(name: str) -> tuple[str, str]:
+    return f"{name}_{{n}}", name
+
+
+def _count(name: str) -> Field:
+    return Field((name,), {}, {"none": 0.0}, _codes(*range(95, 100)), np.nan)
+
+
+def _imputed(*names: str) -> Field:
+    return Field(names, {"0": 0, "1": 0}, {"month(,| and) year.*": 0.0}, otherwise=1)
+
+
+_NO_DATE = _codes(9997, 9998, 9999)
+_STATUS = {
+    "never.*|.*gauna.*": 0.0,
+    "(currently )?married|living (with|together).*": 1.0,
+    "widow.*|divorced|.*separated|deserted|(not|no longer) living.*": 2.0,
+}
+FIELDS = {
+    "woman_id": Field(("caseid",)),
+    "interview_cmc": Field(("v008",)),
+    "dob_cmc": Field(("v011",)),
+    "marriage_cmc": Field(("v509",), words=UNKNOWN, missing=_NO_DATE),
+    # 0 is never in a union, 1 in one now, 2 formerly in one.
+    "status": Field(("v501",), {"0": 0, "1": 1, "2": 1, "3": 2, "4": 2, "5": 2}, _STATUS | UNKNOWN, _codes(8, 9)),
+    "one_union": Field(("v503",), {"1": 1, "2": 0}, {"(only )?once": 1, "more than.*": 0, **UNKNOWN}, _codes(8, 9)),
+    "wives_only": Field(("v020",), {"0": 0, "1": 1}, {"all.wom.*": 0, "ever.married.*": 1}, otherwise=np.nan),
+    "all_women_factor": Field(("awfactt",)),
+    "ideal_sons": _count("v627"),
+    "ideal_daughters": _count("v628"),
+    "ideal_either": _count("v629"),
+    "ideal_children": _count("v613"),
+    "dob_imputed": _imputed("v014"),
+    "marriage_imputed": _imputed("v510"),
+    **{name: _count(name) for name in SUMMARY_COLUMNS},
+    "birth_cmc": Field(_birth("b3"), missing=_NO_DATE),
+    "order": Field(("bord",)),
+    "recency": Field(("bidx",)),
+    "male": Field(_birth("b4"), {"1": 1, "2": 0}, SEX_WORDS, _codes(8, 9)),
+    "alive": Field(_birth("b5"), {"1": 1, "0": 0}, ALIVE_WORDS, _codes(8, 9)),
+    "death_age": Field(_birth("b7"), words=UNKNOWN, missing=_codes(997, 998, 999)),
+    "date_imputed": _imputed(*_birth("b10")),
+}
+GROUPS = {"v024": Field(("v024", "v101")), "v025": Field(("v025", "v102"))}
+
+_OTHER_RECODES = {
+    "a men's recode (MR), which has no birth history": ("mcaseid", "mv000", "mv005", "mv008"),
+    "a household members' recode (PR), which has no birth history": ("hvidx",),
+    "a household recode (HR), which has no birth history": ("hhid", "hv000", "hv005"),
+    "an HIV test results file (AR), which has no birth history": ("hivclust",),
+    "a wealth index file (WI), which has no birth history": ("whhid",),
+}
+MARKERS = (
+    "caseid",
+    "v000",
+    "v005",
+    "v008",
+    "v011",
+    *(name for names in _OTHER_RECODES.values() for name in names),
+)
+
+# DHS's own codes, which are not ISO's: IA is India, and NI is Niger.
+_COUNTRIES = """
+AF Afghanistan; AL Albania; AM Armenia; AO Angola; AZ Azerbaijan; BD Bangladesh; BF Burkina Faso; BJ Benin;
+BO Bolivia; BR Brazil; BT Botswana; BU Burundi; CD Democratic Republic of the Congo;
+CF Central African Republic; CG Congo; CI Côte d'Ivoire; CM Cameroon; CO Colombia; CV Cabo Verde;
+DR Dominican Republic; EC Ecuador; EG Egypt; EK Equatorial Guinea; ER Eritrea; ES El Salvador; ET Ethiopia;
+GA Gabon; GH Ghana; GM Gambia; GN Guinea; GU Guatemala; GY Guyana; HN Honduras; HT Haiti; IA India;
+ID Indonesia; JO Jordan; KE Kenya; KH Cambodia; KK Kazakhstan; KM Comoros; KY Kyrgyzstan; LA Laos;
+LB Liberia; LK Sri Lanka; LS Lesotho; MA Morocco; MB Moldova; MD Madagascar; ML Mali; MM Myanmar;
+MR Mauritania; MV Maldives; MW Malawi; MX Mexico; MZ Mozambique; NC Nicaragua; NG Nigeria; NI Niger;
+NM Namibia; NP Nepal; PE Peru; PG Papua New Guinea; PH Philippines; PK Pakistan; PY Paraguay; RW Rwanda;
+SD Sudan; SL Sierra Leone; SN Senegal; ST Sao Tome and Principe; SZ Eswatini; TD Chad; TG Togo; TH Thailand;
+TJ Tajikistan; TL Timor-Leste; TM Turkmenistan; TN Tunisia; TR Turkey; TT Trinidad and Tobago; TZ Tanzania;
+UA Ukraine; UG Uganda; UZ Uzbekistan; VN Vietnam; WS Samoa; YE Yemen; ZA South Africa; ZM Zambia;
+ZW Zimbabwe
+"""
+COUNTRIES = dict(entry.strip().split(" ", 1) for entry in _COUNTRIES.split(";"))
+
+
+def is_recode(headers: Headers) -> bool:
+    """Whether a table has DHS's names. The World Fertility Survey has a v008 too, with another meaning."""
+    return "caseid" in headers or "v000" in headers or ("v008" in headers and "v011" in headers)
+
+
+def other_recode(headers: Headers) -> str | None:
+    """What a DHS file is, if it is of a kind that cannot be used."""
+    if "v008" not in headers:
+        return next((kind for kind, names in _OTHER_RECODES.items() if any(n in headers for n in names)), None)
+    if "mv008" in headers or "mv000" in headers:
+        return "a couples' recode (CR), which has only women who live with an interviewed man"
+    if "pidx" in headers and "b3_{n}" not in headers:
+        return "a pregnancy recode (GR or NR), which has a row for each pregnancy"
+    return None
+
+
+def country_of(surveys: list[str], name: str) -> str | None:
+    """The country that the values of `v000` stand for, or None for DHS's practice data."""
+    codes = sorted({survey[:2].upper() for survey in surveys})
+    if len(codes) > 1:
+        raise InputError(
+            f"{name} pools surveys of several countries (v000 is {', '.join(surveys[:6])}), whose weights "
+            "and calendars do not go together. Read one country at a time."
+        )
+    return COUNTRIES.get(codes[0]) if codes else None
+
+
+def calendar_shift(country: str | None, interview: Array) -> int:
+    """The months to add to a DHS file's month codes to make them Gregorian, to within a month."""
+    latest = interview.max()
+    if country == "Nepal":
+        # The 1996 survey counts from 2000 BS and the later ones from 1900 BS. Codes between were converted.
+        return 519 if latest < 900 else -681 if latest > 1700 else 0
+    if country == "Afghanistan":
+        # Codes count from the solar year 1300, which began on 21 March 1921.
+        return 255 if latest < 1300 else 0
+    return 92 if country == "Ethiopia" else 0
+
+
+def disagreements(women: Mapping[str, Array], births: Mapping[str, Array]) -> Array | None:
+    """Which women's summary counts of children differ from their histories; None if there are no counts."""
+    differs, size = [], len(women["dob_cmc"])
+    for names, (male, alive) in _SUMMARIES.items():
+        if not all(name in women for name in names) or (male is not None and not {"male", "alive"} <= {*births}):
+            continue
+        counted = slice(None) if male is None else (births["male"] == male) & (births["alive"] == alive)
+        stated = sum(women[name] for name in names)
+        differs.append(~np.isnan(stated) & (stated != np.bincount(births["woman"][counted], minlength=size)))
+    return np.any(differs, axis=0) if differs else None

@@ -1,0 +1,142 @@
+"""Choosing a survey's weight, strata and clusters from its columns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitfert.core.arrays import Array
+from fitfert.core.errors import InputError
+from fitfert.io.columns import Column, combine
+from fitfert.io.decoding import snake
+from fitfert.survey.design import Design
+from fitfert.survey.read import dhs, values
+from fitfert.survey.read.layout import Field, Headers, Layout
+from fitfert.survey.read.validity import Screen
+
+_DHS: dict[str, list[tuple[str, ...]]] = {
+    "weight": [(name,) for name in dhs.WEIGHTS],
+    "stratum": [("v022",), ("v023",), ("v024", "v025"), ("v024",), ("v025",)],
+    "cluster": [("v021",), ("v001",)],
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The columns that could serve in one part of the design, best first. Several together are crossed."""
+
+    options: list[tuple[str, ...]]
+    stated: bool
+
+
+def design_choices(
+    headers: Headers, layout: Layout, recode: bool, given: Mapping[str, str | None]
+) -> dict[str, Choice]:
+    """The candidates for `weight`, `stratum` and `cluster`: those `given`, in the map, or usual."""
+    choices = {}
+    for role, name in given.items():
+        if name is None and role in layout.stated:
+            name = layout.fields[role].names[0]
+        if name is None:
+            usual = _DHS[role] if recode else [(name,) for name in layout.fields[role].names]
+            choices[role] = Choice([names for names in usual if all(n in headers for n in names)], False)
+        elif str(name).lower() == "none" and name not in headers:
+            choices[role] = Choice([], True)
+        else:
+            names = [str(name)] if role == "weight" or str(name) in headers else str(name).split(",")
+            for part in names:
+                if part not in headers:
+                    raise headers.absent(part, f"which was given as the {role}")
+            choices[role] = Choice([tuple(map(snake, names))], True)
+    return choices
+
+
+def _state(extras: Mapping[str, Column]) -> Column | None:
+    return extras.get("v024", extras.get("state"))
+
+
+def choose_weight(choice: Choice, field: Field, screen: Screen) -> tuple[Array, list[str]]:
+    """Each woman's weight. Those with none are screened out."""
+    extras = screen.records.extras
+    if not choice.options:
+        return np.ones(len(screen.keep)), ["Weight: none, so every woman counts equally."]
+    [name] = choice.options[0]
+    column = extras[name]
+    weight, note = values.numbers(column, field, whole=False), f"Weight: {column.name}"
+    screen.women(~np.isfinite(weight) | (weight < 0), "a missing or negative weight", column.name, weight)
+    if zeros := int(((weight == 0) & screen.keep).sum()):
+        screen.keep &= weight > 0
+        if not screen.keep.any():
+            raise InputError(f"{column.origin.name}: {column.name} is 0 for every woman. Choose another --weight.")
+        screen.notes.append(f"Left out: {zeros:,} women with a weight of 0.")
+    if name in dhs.WEIGHTS and np.median(weight[screen.keep]) > 1000:
+        weight, note = weight / 1e6, f"{note} / 1,000,000"
+    state = _state(extras)
+    if name in dhs.WEIGHTS[1:] and state is None:
+        note += ", a state weight, which is valid only if the file holds one state"
+    elif name in dhs.WEIGHTS[1:] and state is not None and np.ptp(codes := state.codes()[screen.keep] + 1):
+        if "v005" not in extras:
+            raise InputError(
+                f"{column.origin.name} has several states, and {column.name} is valid only within one. "
+                "Export the file again with the national weight, v005, or with one state."
+            )
+        national = np.nan_to_num(values.numbers(extras["v005"], Field(()), whole=False))[screen.keep] / 1e6
+        totals = np.bincount(codes, national)[codes]
+        if not (totals > 0).all():
+            raise InputError(f"{column.origin.name}: v005 is empty in some states, so they cannot be combined.")
+        weight[screen.keep] *= totals / np.bincount(codes, weight[screen.keep])[codes]
+        note = (
+            f"Weight: {column.name}, which is valid only within a state, scaled so that each state has its "
+            "total of v005. The scaling changes no estimate within a state"
+        )
+    return weight, [f"{note}."]
+
+
+def _units(role: str, choice: Choice, screen: Screen) -> tuple[Array | None, str, list[str]]:
+    """The codes of the first usable option, its name, and notes on those passed over."""
+    extras, notes = screen.records.extras, []
+    for names in choice.options:
+        codes = combine([extras[name].codes() for name in names])
+        label, kept = " by ".join(extras[name].name for name in names), codes[screen.keep]
+        gaps, last = (kept < 0).any(), names == choice.options[-1]
+        if not last and (gaps or not np.ptp(kept)):
+            notes += [f"{label} is empty for some women, so it is not used as the {role}."] * bool(gaps)
+        elif choice.stated or (kept >= 0).any():
+            screen.women(codes < 0, f"no {role}", label, np.full(len(codes), np.nan))
+            return codes, label, notes
+    return None, "", notes
+
+
+def choose_design(choices: Mapping[str, Choice], screen: Screen) -> tuple[Design, list[str]]:
+    """The design of the women who are kept, with notes that say what it is made of."""
+    extras = screen.records.extras
+    stratum, stratum_name, notes = _units("stratum", choices["stratum"], screen)
+    cluster, cluster_name, more = _units("cluster", choices["cluster"], screen)
+    notes += more
+    labels = 0 if cluster is None else len(np.unique(cluster[screen.keep]))
+    if "v000" in extras and np.ptp(survey := extras["v000"].codes() + 1):
+        stratum = survey if stratum is None else combine([stratum, survey])
+        stratum_name = f"{stratum_name} within v000" if stratum_name else "v000"
+    if cluster is not None and (state := _state(extras)) is not None:
+        cluster = combine([cluster, state.codes() + 1])
+    kept = [None if codes is None else codes[screen.keep] for codes in (cluster, stratum)]
+    design = Design.of(int(screen.keep.sum()), *kept)
+    notes.append(f"Strata: {stratum_name} ({len(design.sampled):,})." if stratum_name else "Strata: none.")
+    if cluster is None:
+        notes.append(
+            "Clusters: none, so each woman is her own. If the sample was clustered the intervals are too "
+            "narrow: name the column with --cluster."
+        )
+    else:
+        notes.append(f"Clusters: {cluster_name} ({design.clusters:,}).")
+        if design.clusters > labels:
+            notes.append(
+                f"{cluster_name} has {labels:,} values, which recur across strata or states and are taken as "
+                "separate clusters there. If they are the same clusters the intervals are too narrow: choose "
+                "strata that do not divide a cluster."
+            )
+    if lonely := int((design.sampled == 1).sum()):
+        notes.append(f"Strata with one cluster: {lonely:,}. Each adds the square of its total to a Taylor variance.")
+    return design, notes
