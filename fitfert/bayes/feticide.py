@@ -169,7 +169,8 @@ class FeticidePlan:
             "probability is the posterior chance that δ > 0. Birth orders, compositions and periods overlap these "
             "strata, and are given by the likelihood fit alone."
         ]
-        notes += [pooling_note(self._by, options.between_groups)] * self._pooled
+        if self._pooled:
+            notes.append(pooling_note(self._by, options.between_groups))
         if options.natural_ratio_sd:
             notes.append(f"The natural ratio is uncertain, with a prior deviation of {options.natural_ratio_sd:g}.")
         if options.null_prior:
@@ -193,7 +194,7 @@ class FeticidePlan:
             "typical",
             "between_sd",
             "shared_sd",
-            *["natural_log_odds"] * bool(self._options.natural_ratio_sd),
+            *(["natural_log_odds"] if self._options.natural_ratio_sd else []),
         ]
         shared = {name: data[name] for name in names if name in data}
         monitored = [

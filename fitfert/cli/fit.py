@@ -92,7 +92,7 @@ class FitOptions:
         elif sampling:
             raise InputError(f"The option for {next(iter(sampling))} needs --bayes. Add that, or drop the option.")
         else:
-            result = model.fit(*[method] * bool(method), bootstrap=self.bootstrap, seed=self.seed)
+            result = model.fit(*([method] if method else []), bootstrap=self.bootstrap, seed=self.seed)
         try:
             if self.save:
                 result.save(self.save)
@@ -196,7 +196,7 @@ def feticide(
 ) -> None:
     """The share of female fetuses aborted, δ, by the sexes of earlier births (Biswas-Dihidar)."""
     from fitfert.models.feticide.model import Feticide
-    from fitfert.models.feticide.tabulate import BUILT_IN
+    from fitfert.models.feticide.survey_births import BUILT_IN
 
     fitting.check_save(path, reading)
     choices: dict[str, Any] = {"covariates": covariate or (), "numeric": numeric or (), "by": fitting.by}

@@ -31,7 +31,7 @@ def _population_option(metavar: str | None, help: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Scenarios:
+class ScenarioOptions:
     """What to project."""
 
     rule: Annotated[
@@ -70,11 +70,11 @@ class Scenarios:
 
         given: list[ScenarioLike] = [*(self.rule or []), *filter(None, [self.scenario_file])]
         tables = [Scenario(asfr=path, reading=table_format.keywords()) for path in self.asfr or []]
-        return [*(given or ["fitted"] * (source is not None)), *tables]
+        return [*(given or (["fitted"] if source is not None else [])), *tables]
 
 
 @dataclass(frozen=True)
-class Population:
+class PopulationOptions:
     """Whom to project, and when."""
 
     years: Annotated[
@@ -156,8 +156,8 @@ def _grouped_survey(path: Path, reading: Reading, by: str | None) -> "Survey":
 
 
 def project(
-    scenarios: Scenarios,
-    population: Population,
+    scenarios: ScenarioOptions,
+    population: PopulationOptions,
     table_format: TableFormat,
     reading: Reading,
     path: SourcePath = None,

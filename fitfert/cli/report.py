@@ -43,10 +43,10 @@ def report(
 ) -> None:
     """Fit every model to a survey, and write the findings, tables and figures as one HTML page."""
     check_destination(page, PAGE, reading.files(path))
-    from fitfert.report.analysis import Choices, analyse
+    from fitfert.report.analysis import ReportOptions, analyse
     from fitfert.report.page import write_page
 
-    choices = Choices(
+    choices = ReportOptions(
         by=by,
         bayes=bayes,
         approximate=approximate,

@@ -9,7 +9,7 @@ from typer import Option
 
 from fitfert.cli.options import Format, Output, Reading, Seed, TableFormat
 from fitfert.cli.output import say, show
-from fitfert.cli.project import Population, Scenarios, SourcePath, open_source
+from fitfert.cli.project import PopulationOptions, ScenarioOptions, SourcePath, open_source
 from fitfert.core.errors import InputError, check_choice
 from fitfert.io.output import NEW_TABLE, write_text
 
@@ -59,8 +59,8 @@ def _write_histories(survey: "Survey", folder: Path) -> None:
 
 
 def simulate(
-    scenarios: Scenarios,
-    population: Population,
+    scenarios: ScenarioOptions,
+    population: PopulationOptions,
     table_format: TableFormat,
     path: SourcePath = None,
     preset: Annotated[
@@ -82,7 +82,7 @@ def simulate(
 
     if preset is not None:
         check_choice("--preset", preset, "thesis")
-        if path or histories or scenarios != Scenarios() or population != Population():
+        if path or histories or scenarios != ScenarioOptions() or population != PopulationOptions():
             raise InputError("--preset thesis sets its own parameters, rules and years. Give only --women and --seed.")
         with _progress_bar() as progress:
             result = reproduce_thesis(women=women, seed=seed, progress=progress)

@@ -75,11 +75,32 @@ class Baseline:
         return "-".join(map(str, sorted({min(self.populations), max(self.populations)})))
 
     def life_table(self, year: int) -> LifeTable:
-        """A year's mortality: interpolated between the given years, and constant beyond them."""
+        """A year's mortality: interpolated between the given years, and constant beyond them.
+
+        Parameters
+        ----------
+        year : float
+            The calendar year.
+
+        Returns
+        -------
+        LifeTable
+        """
         return life_table_in(year, self.life_tables)
 
     def population(self, year: int) -> Array:
-        """Females and males by single age on 1 January. Between given years, each cohort is interpolated."""
+        """Females and males by single age on 1 January. Between given years, each cohort is interpolated.
+
+        Parameters
+        ----------
+        year : int
+            The calendar year.
+
+        Returns
+        -------
+        array
+            People at each single age, with females in the first row.
+        """
         if year in self.populations:
             return self.populations[year]
         if not min(self.populations) < year < max(self.populations):

@@ -154,14 +154,29 @@ class LifeTable:
         return np.asarray(self.person_years.sum(axis=1))
 
     def tidy(self) -> pd.DataFrame:
-        """The columns `qx`, `lx`, `Lx` and `ex`, by `sex` and `age`."""
+        """The columns `qx`, `lx`, `Lx` and `ex`, by `sex` and `age`.
+
+        Returns
+        -------
+        DataFrame
+        """
         alive, ahead = self.survivors[:, :-1], np.cumsum(self.person_years[:, ::-1], axis=1)[:, ::-1]
         columns = {"qx": -np.expm1(-self.hazard), "lx": alive, "Lx": self.person_years, "ex": ahead / alive}
         index = pd.MultiIndex.from_product([SEXES, range(LIFESPAN)], names=["sex", "age"])
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
 
     def with_life_expectancy(self, *, female: float, male: float) -> LifeTable:
-        """This age pattern, moved in Brass's logit system to these life expectancies at birth."""
+        """This age pattern, moved in Brass's logit system to these life expectancies at birth.
+
+        Parameters
+        ----------
+        female, male : float
+            Life expectancy at birth, in years.
+
+        Returns
+        -------
+        LifeTable
+        """
 
         def matched(sex: int, target: float) -> Array:
             def gap(shift: float) -> float:
@@ -178,6 +193,15 @@ class LifeTable:
         """This table with given chances of dying before 1 and before 5, each for (girls, boys).
 
         Older ages move with the under-five level, in Brass's logit system.
+
+        Parameters
+        ----------
+        infant, under_five : (float, float)
+            Probabilities, not deaths per 1,000.
+
+        Returns
+        -------
+        LifeTable
         """
         hazards = []
         for sex, hazard in enumerate(self.hazard):
@@ -190,5 +214,17 @@ class LifeTable:
         return LifeTable(np.array(hazards))
 
     def towards(self, other: LifeTable, share: float) -> LifeTable:
-        """The table a `share` of the way to another, if each age's mortality changes at a steady rate."""
+        """The table a `share` of the way to another, if each age's mortality changes at a steady rate.
+
+        Parameters
+        ----------
+        other : LifeTable
+            The table that is reached at a share of 1.
+        share : float
+            How far to go. 0 gives this table.
+
+        Returns
+        -------
+        LifeTable
+        """
         return LifeTable(self.hazard ** (1 - share) * other.hazard**share)

@@ -43,5 +43,16 @@ class MarriageSchedule:
         check_number("The share who ever marry", self.ever, 0, 1, ends="(]")
 
     def married_by(self, age: ArrayLike) -> Array:
-        """The share of all women who have married by an exact age, in years."""
+        """The share of all women who have married by an exact age, in years.
+
+        Parameters
+        ----------
+        age : float or array
+            Exact ages, in years.
+
+        Returns
+        -------
+        array
+            A share for each age.
+        """
         return self.ever * coale_mcneil(age, self.mean, self.sd)

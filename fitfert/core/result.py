@@ -117,11 +117,28 @@ class Result:
         return [*(f"Warning: {line}" for line in self.warnings), *self._remarks]
 
     def tidy(self) -> pd.DataFrame:
-        """One row for each quantity: `term`, its keys, `estimate`, `se`, `lower` and `upper`."""
+        """One row for each quantity: `term`, its keys, `estimate`, `se`, `lower` and `upper`.
+
+        Returns
+        -------
+        DataFrame
+        """
         return self._table.copy()
 
     def row(self, term: str, **keys: Any) -> pd.Series:
-        """The one row with this term and these keys, as in ``fit.row("beta", age=30).estimate``."""
+        """The one row with this term and these keys, as in ``fit.row("beta", age=30).estimate``.
+
+        Parameters
+        ----------
+        term : str
+            A value of the `term` column.
+        **keys
+            Values of other columns that pick out one row.
+
+        Returns
+        -------
+        Series
+        """
         found = self._table[self._table["term"] == term]
         for name, value in keys.items():
             found = found[found[name] == value]
@@ -134,23 +151,43 @@ class Result:
         return found.iloc[0]
 
     def summary(self) -> Summary:
-        """The table and its notes as text."""
+        """The table and its notes as text.
+
+        Returns
+        -------
+        str
+        """
         notes = (textwrap.fill(note, 110, initial_indent="- ", subsequent_indent="  ") for note in self.notes)
         return Summary(text.printable("\n\n".join([self.title, *self._paragraphs(), "\n".join(notes)]).rstrip()))
 
     def to_json(self) -> str:
-        """The `estimates`, `gof` and `notes` that ``--format json`` prints."""
+        """The `estimates`, `gof` and `notes` that ``--format json`` prints.
+
+        Returns
+        -------
+        str
+        """
         content = {"estimates": text.records(self._table), "gof": self._gof_record(), "notes": self.notes}
         return json.dumps(content, indent=1, allow_nan=False)
 
     def to_csv(self) -> str:
-        """`tidy()` as CSV that is safe to open in a spreadsheet. Warnings go in a last column."""
+        """`tidy()` as CSV that is safe to open in a spreadsheet. Warnings go in a last column.
+
+        Returns
+        -------
+        str
+        """
         if self.warnings:
             return text.as_csv(self._table.assign(warning=self._warning_by_row()))
         return text.as_csv(self._table)
 
     def to_latex(self) -> str:
-        """`tidy()` as a `booktabs` table, with any warnings beneath it."""
+        """`tidy()` as a `booktabs` table, with any warnings beneath it.
+
+        Returns
+        -------
+        str
+        """
         warnings = [rf"\par{{\footnotesize Warning: {text.latex_escape(line)}}}" for line in self.warnings]
         return "\n".join([text.as_latex(self._compact()), *warnings]) + "\n"
 
@@ -158,8 +195,21 @@ class Result:
         """Draw the result and return the matplotlib axes.
 
         `kind` chooses among the result's figures, and `keys` choose a `group`, `term` or `rule`.
+
+        Parameters
+        ----------
+        kind : str, optional
+            The figure to draw.
+        ax : Axes, optional
+            Where to draw it.
+        **keys
+            Values of the key columns whose rows are drawn.
+
+        Returns
+        -------
+        Axes
         """
-        from fitfert.report.plots import plot
+        from fitfert.report.draw import plot
 
         return plot(self, kind, ax=ax, **keys)
 

@@ -68,7 +68,7 @@ class Rule:
 
     def __str__(self) -> str:
         parts = zip((self.sons, self.daughters, self.children), "SDC", strict=True)
-        return ("".join(f"{n}{letter}" for n, letter in parts if n) or "none") + f"/{self.cap}" * bool(self.cap)
+        return ("".join(f"{n}{letter}" for n, letter in parts if n) or "none") + (f"/{self.cap}" if self.cap else "")
 
     @property
     def size(self) -> int:
@@ -82,7 +82,17 @@ class Rule:
         return Rule(children=self.size)
 
     def met(self, sons: ArrayLike, daughters: ArrayLike) -> Array:
-        """Whether couples with these living children have stopped."""
+        """Whether couples with these living children have stopped.
+
+        Parameters
+        ----------
+        sons, daughters : int or array
+            The numbers of living children.
+
+        Returns
+        -------
+        array of bool
+        """
         sons, daughters = np.asarray(sons), np.asarray(daughters)
         total = sons + daughters
         wishes = (sons >= self.sons) & (daughters >= self.daughters) & (total >= self.children)
@@ -92,6 +102,13 @@ class Rule:
 @dataclass(frozen=True)
 class Mixture:
     """A population in which a share of couples follows each rule.
+
+    Parameters
+    ----------
+    rules : tuple of Rule
+        The stopping rules.
+    shares : tuple of float
+        The share of couples under each. They sum to 1.
 
     Examples
     --------

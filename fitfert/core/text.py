@@ -82,7 +82,7 @@ def as_csv(table: pd.DataFrame) -> str:
         if not isinstance(value, str):
             return value
         formula = value.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-\d+(\.\d+)?", value)
-        return "'" * formula + printable(value)
+        return ("'" if formula else "") + printable(value)
 
     safe = table.copy()
     for name, numeric in zip(table.columns, _numeric(table), strict=True):

@@ -18,7 +18,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
 from fitfert.io import decoding, limits
 from fitfert.io.columns import Column, Origin
-from fitfert.io.files import File, damaged, reading
+from fitfert.io.streams import File, damaged, reading
 
 HEADER_ROWS = 50
 BLOCK_CHARACTERS = 2**22
@@ -180,7 +180,7 @@ class DelimitedSource:
                         piece.append((codes, array.dictionary.to_pylist()))
         note = f"{self.name} is not UTF-8 and was read as cp1252. If its labels look wrong, save it as UTF-8."
         lines = np.arange(rows + len(skipped), dtype=np.int32) + self._skip + 2
-        origin = Origin(self.name, lines[~np.isin(lines, skipped)], self._delimiter, (note,) * self._legacy)
+        origin = Origin(self.name, lines[~np.isin(lines, skipped)], self._delimiter, ((note,) if self._legacy else ()))
         columns = [Column(self.headers[i], origin, *_join(pieces.pop(0))) for i in chosen]
         return without_blank_rows(columns, self._skip + len(skipped))
 

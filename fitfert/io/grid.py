@@ -15,8 +15,8 @@ from fitfert.core.errors import InputError
 from fitfert.io import limits, numerals
 from fitfert.io.decoding import decode, snake, squash, trim
 from fitfert.io.delimited import Score, find_delimiter, header_row, split_rows
-from fitfert.io.files import File, as_path, contents
-from fitfert.io.sources import open_tables
+from fitfert.io.formats import open_tables
+from fitfert.io.streams import File, as_path, contents
 from fitfert.io.workbook import read_sheets
 
 _REMARK = re.compile(r"(#|[*†‡¹²³⁴-⁹]+\s*\w|(sources?|notes?|n\.?b\.?)\b)", re.IGNORECASE)
@@ -124,7 +124,8 @@ def _is_remark(row: list[Any], width: int) -> bool:
 
 
 def _describe(lines: Sequence[int]) -> str:
-    return f"row{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{' and others' * (len(lines) > 8)}"
+    listed = ", ".join(map(str, lines[:8])) + (" and others" if len(lines) > 8 else "")
+    return f"rows {listed}" if len(lines) > 1 else f"row {listed}"
 
 
 def read_grid(source: object, expect: Collection[str], encoding: str | None, sheet: str | int | None) -> Grid:

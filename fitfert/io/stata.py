@@ -17,7 +17,7 @@ from fitfert.core.errors import InputError
 from fitfert.io import limits
 from fitfert.io.columns import Column, Origin
 from fitfert.io.decoding import label_text
-from fitfert.io.files import File, damaged
+from fitfert.io.streams import File, damaged
 
 BLOCK_BYTES = 2**22
 _STRL = "V8"

@@ -127,7 +127,7 @@ class Table:
             if isinstance(shown, str) and shown.startswith("("):
                 self._notes.append(f"Bracketed figures in {column}, which reports base on few cases, were used.")
             if whole and not value.is_integer():
-                hint = " If the point separates thousands, give --decimal ','." * numerals.is_ambiguous(cell)
+                hint = " If the point separates thousands, give --decimal ','." if numerals.is_ambiguous(cell) else ""
                 raise InputError(f"{self.where(i)}: {column} is {shown}, and must be a whole number.{hint}")
             values[i] = value
         return values

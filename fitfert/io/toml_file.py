@@ -9,7 +9,7 @@ from typing import Any
 from fitfert.core.errors import InputError
 from fitfert.io import limits
 from fitfert.io.decoding import decode
-from fitfert.io.files import File, as_path
+from fitfert.io.streams import File, as_path
 
 
 def read_toml(source: str | os.PathLike[str]) -> tuple[Path, dict[str, Any]]:

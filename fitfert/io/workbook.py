@@ -9,7 +9,7 @@ from typing import Any
 
 from fitfert.core.errors import InputError
 from fitfert.io import limits
-from fitfert.io.files import File, damaged, reading, zip_entries
+from fitfert.io.streams import File, damaged, reading, zip_entries
 
 _FILLED_CELL = re.compile(rb'[<:]c [^>]{0,80}?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
 

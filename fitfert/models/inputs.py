@@ -24,6 +24,15 @@ def _bundled() -> dict[str, Path]:
 def load_dataset(name: str) -> pd.DataFrame:
     """A table that ships with fitfert. The `datasets` folder describes each one and gives its source.
 
+    Parameters
+    ----------
+    name : str
+        Such as `varanasi`. An unknown name is refused with the list.
+
+    Returns
+    -------
+    DataFrame
+
     Examples
     --------
     >>> int(load_dataset("varanasi")["women"].sum())

@@ -37,7 +37,7 @@ APPROXIMATE_FROM = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choices:
+class ReportOptions:
     """What the user chose. `write_report` documents them."""
 
     by: str | None = None
@@ -64,7 +64,7 @@ class Analysis:
     """A survey's parts by name. `no_population` is why the scenarios have a cohort's rates alone."""
 
     survey: Survey
-    choices: Choices
+    choices: ReportOptions
     parts: dict[str, Part] = field(default_factory=dict)
     no_population: str = ""
 
@@ -98,7 +98,7 @@ def _has_ideals(survey: Survey) -> bool:
     return True
 
 
-def analyse(survey: Survey, choices: Choices, progress: Progress | None = None) -> Analysis:
+def analyse(survey: Survey, choices: ReportOptions, progress: Progress | None = None) -> Analysis:
     """Describe the survey, fit every model to it and to its groups, and project the family model."""
     check_survey("A report", survey)
     check_count("seed", choices.seed, 0, 2**53)

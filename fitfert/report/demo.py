@@ -8,7 +8,7 @@ from fitfert.core.errors import InputError
 from fitfert.core.result import NUMBERS, Result, tidy_table
 from fitfert.forward.birth_intervals import monthly_chance
 from fitfert.inference.ties import TIED
-from fitfert.report.analysis import Analysis, Choices, Progress, analyse
+from fitfert.report.analysis import Analysis, Progress, ReportOptions, analyse
 from fitfert.report.rounding import find
 from fitfert.scenarios.synthetic import SyntheticTruth, synthetic_survey
 
@@ -42,7 +42,7 @@ def demonstrate(women: int, seed: int, progress: Progress | None = None) -> tupl
     if progress:
         progress(f"Simulating a synthetic survey of {women:,} women…")
     survey = synthetic_survey(women, states=STATES, seed=seed, truth=_TRUTH)
-    analysis = analyse(survey, Choices(by="state", feticide=True, country="India", seed=seed), progress)
+    analysis = analyse(survey, ReportOptions(by="state", feticide=True, country="India", seed=seed), progress)
     if why_not := analysis.parts["family"].why_not:
         raise InputError(f"{why_not} Raise --women.")
     rows = [

@@ -15,9 +15,9 @@ from fitfert.forward.waiting_time import WaitingTime
 from fitfert.inference.fit import Fit
 from fitfert.inference.goodness_of_fit import GoodnessOfFit, verdict
 from fitfert.inference.ties import TIED
-from fitfert.report.charts import Chart, Counts, Forest, Heat
+from fitfert.report.geometries import Bars, Chart, Forest, Heatmap
+from fitfert.report.labels import capital, describe_term
 from fitfert.report.view import View
-from fitfert.report.words import capital, describe_term
 
 _LEAST_BIRTHS = 100
 _STRATA = "Earlier births are oldest first: F is a girl and M a boy."
@@ -69,7 +69,7 @@ def _quality(view: View, percent: bool) -> Forest:
     rows = view.select(view.result._table)
     rows = rows[rows["meaning"].str.startswith("%") == percent]
     labels = [
-        describe_term(term)[0] + " (high)" * (flag == "high")
+        describe_term(term)[0] + (" (high)" if flag == "high" else "")
         for term, flag in zip(rows["term"], rows["flag"], strict=True)
     ]
     return Forest(
@@ -101,20 +101,20 @@ def goodness(view: View) -> Chart:
         table = cells.pivot(index="label", columns="cell", values=measure)
         # Each group pools its own thin cells, so the labels differ and their order must be found.
         order = cells.groupby("label").cumcount().groupby(cells["cell"]).median().sort_values(kind="stable")
-        return Heat(
+        return Heatmap(
             title=f"Observed less expected: {check}",
             rows=table.reindex(index=cells["label"].unique(), columns=order.index),
             x_label=x_label,
             unit="Standard errors",
             reach=4,
-            remark="Grey cells were pooled into others." * bool(table.isna().any(axis=None)),
+            remark=("Grey cells were pooled into others." if table.isna().any(axis=None) else ""),
         )
     group = rows[test.by].iloc[0] if test.by else None
     statistics = next((x for x in test.statistics.get("groups", []) if x["group"] == group), test.statistics)
     shown = rows[["observed_mean", "expected_mean"] if relative else ["observed", "expected"]]
-    scope = ", over all checks" * (test._table["check"].nunique() > 1)
-    uneven = "The cells differ in width. " * (check.startswith("months") or check == "age at marriage")
-    return Counts(
+    scope = ", over all checks" if test._table["check"].nunique() > 1 else ""
+    uneven = "The cells differ in width. " if check.startswith("months") or check == "age at marriage" else ""
+    return Bars(
         title=view.titled(f"Observed and expected {check}", rows, _by(view))[0],
         rows=shown.set_axis(["observed", "expected"], axis=1).assign(label=[cell(x) for x in rows["cell"]]),
         x_label=x_label,
@@ -137,14 +137,16 @@ def shares(view: View) -> Chart:
     else:
         cells = rows.assign(label=view.labels(rows, _by(view)))
         table = cells.pivot(index="label", columns="rule", values="estimate")
-        chart = Heat(
+        chart = Heatmap(
             title=describe_term("share")[0],
             rows=table.reindex(index=cells["label"].unique(), columns=rows["rule"].unique()),
             unit="Share of couples",
             remark="Colours show estimates without their intervals.",
         )
     tied = any(TIED in note for note in view.result.notes)
-    return _remarked(chart, _RULES + " Some shares trade off exactly and are not identified one by one." * tied)
+    return _remarked(
+        chart, _RULES + (" Some shares trade off exactly and are not identified one by one." if tied else "")
+    )
 
 
 def married(view: View) -> Chart:
@@ -166,7 +168,7 @@ def intervals(view: View) -> Chart:
 def _delta(view: View, term: str, subject: str, remark: str = "") -> Chart:
     assert isinstance(view.result, Fit)
     natural = view.result._settings["natural"]
-    ratio = f"δ = 0 is {100 * natural / (1 - natural):.4g} boys per 100 girls. " * (term != "delta_sensitivity")
+    ratio = f"δ = 0 is {100 * natural / (1 - natural):.4g} boys per 100 girls. " if term != "delta_sensitivity" else ""
     chart = view.having(term=term).forest(f"{describe_term('delta')[0]}{subject}")
     return _remarked(chart, f"{ratio}Unreported girls look the same as aborted ones. {remark}".strip())
 
@@ -176,7 +178,7 @@ def delta(view: View) -> Chart:
     sequences = rows["earlier"].nunique() > 1
     if view.groups(rows) > 1 and sequences and "earlier" not in view.keys:
         return _delta(view.having(earlier="all"), "delta", "")
-    return _delta(view, "delta", " by earlier births" * sequences, _STRATA * sequences)
+    return _delta(view, "delta", " by earlier births", _STRATA) if sequences else _delta(view, "delta", "", "")
 
 
 def delta_by_order(view: View) -> Chart:
@@ -229,13 +231,13 @@ def printed(view: View) -> Chart:
 def matrix(view: View) -> Chart:
     table = view.select(view.result._table).astype({"age": int, "marriage_age": int})
     rows = table.pivot(index="age", columns="marriage_age", values="estimate")
-    return Heat(
+    return Heatmap(
         title=view.result.title,
         rows=rows.where(rows.index.to_numpy()[:, None] >= rows.columns.to_numpy()),
         x_label="Age at marriage",
         y_label="Age",
         unit="Births per wife in the year",
-        remark="Colours show estimates without their intervals." * bool(table["lower"].notna().any()),
+        remark=("Colours show estimates without their intervals." if table["lower"].notna().any() else ""),
     )
 
 

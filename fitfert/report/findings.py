@@ -12,9 +12,9 @@ from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.posterior import Posterior
 from fitfert.models.feticide.sexes import RECENT_YEARS
 from fitfert.report.analysis import WINDOW, Analysis, Part
-from fitfert.report.footnotes import by_headline, doubts_of, failed_groups, groups_of
+from fitfert.report.footnotes import by_headline, caveats_of, failed_groups, groups_of
+from fitfert.report.labels import listed
 from fitfert.report.rounding import find, phrase
-from fitfert.report.words import listed
 
 _THIN = {"suppress": " It rests on too few cases to publish.", "bracket": " It rests on few cases."}
 
@@ -47,9 +47,11 @@ def _group_rows(part: Part, term: str, **keys: Any) -> list[tuple[str, Any]]:
 
 def _range(part: Part, subject: str, term: str, **keys: Any) -> Iterator[str]:
     if len(rows := _group_rows(part, term, **keys)) > 1:
-        ends = [(name + ", on few cases," * (x.get("flag") == "bracket"), x) for name, x in (rows[0], rows[-1])]
+        ends = [
+            (name + (", on few cases," if x.get("flag") == "bracket" else ""), x) for name, x in (rows[0], rows[-1])
+        ]
         (low_name, low), (high_name, high) = ends
-        doubt = " Chance widens the gap between the extremes of several estimates." * (len(rows) > 2)
+        doubt = " Chance widens the gap between the extremes of several estimates." if len(rows) > 2 else ""
         if not low["upper"] < high["lower"]:
             doubt = " Those intervals overlap, so the order is uncertain."
         yield (
@@ -147,7 +149,7 @@ def _reconception(result: Result) -> Iterator[str]:
     yield f"The share who have another birth is {boy} after a boy and {girl} after a girl."
 
 
-def _births(result: Result) -> Iterator[str]:
+def _singh_yadava(result: Result) -> Iterator[str]:
     yield (
         f"Judged by their births in the last {WINDOW} years, {phrase(result.row('alpha'), form='.0%')} of "
         "wives aged 25-29 were fecund and had not stopped, and they conceived at "
@@ -162,7 +164,7 @@ def _projection(result: Result) -> Iterator[str]:
         f"couple stopped at two living children, it would have {phrase(two)}."
     )
     row = result.row("preference_effect", rule="fitted")
-    unclear = ", which cannot be told from none" * bool(row["lower"] <= 0 <= row["upper"])
+    unclear = ", which cannot be told from none" if row["lower"] <= 0 <= row["upper"] else ""
     yield f"The model puts the effect of sex preference at {phrase(row, 'births per woman')}{unclear}."
     people = result._table[result._table["term"] == "population_difference"]
     if len(people := people[people["rule"] == "2C"]):
@@ -198,7 +200,7 @@ _TOPICS: dict[str, tuple[str, Callable[[Result], Iterator[str]], list[str]]] = {
     ),
     "births": (
         "Recent births to young wives",
-        _births,
+        _singh_yadava,
         ["The rest after each conception is assumed, not estimated."],
     ),
     "projection": (
@@ -219,11 +221,11 @@ _AMONG_GROUPS: dict[str, Callable[[Part], Iterator[str]]] = {
 
 def _warnings(part: Part, result: Result) -> list[str]:
     # A projection's warnings are those of the family model, which has just given them in full.
-    doubts = sorted(doubts_of(result), key=lambda doubt: doubt.topic == "boundary")
-    lines = [doubt.sentence if result.kind == "projection" else doubt.text for doubt in doubts]
+    caveats = sorted(caveats_of(result), key=lambda caveat: caveat.topic == "boundary")
+    lines = [caveat.sentence if result.kind == "projection" else caveat.text for caveat in caveats]
     if part.groups is not None:
-        shared = [d for d in doubts_of(part.groups) if not d.groups and d not in result.warnings]
-        lines += [f"Among the groups: {doubt.sentence}" for doubt in shared]
+        shared = [d for d in caveats_of(part.groups) if not d.groups and d not in result.warnings]
+        lines += [f"Among the groups: {caveat.sentence}" for caveat in shared]
         for trouble, names in by_headline(part.groups).items():
             every = set(names) == set(groups_of(part.groups))
             lines.append(f"For {'every group' if every else listed(sorted(map(cell, names)))}: {trouble}.")

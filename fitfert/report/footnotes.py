@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fitfert.core.caveat import Caveat
 from fitfert.core.result import Result
-from fitfert.report.words import listed
+from fitfert.report.labels import listed
 
 _MARKS = "†‡§¶#◊"
 
@@ -13,23 +13,23 @@ def groups_of(result: Result) -> list[str]:
     return list(dict.fromkeys(result._table[result.by])) if result.by else []
 
 
-def doubts_of(result: Result) -> list[Caveat]:
+def caveats_of(result: Result) -> list[Caveat]:
     return [Caveat.of(line) for line in result.warnings]
 
 
 def by_headline(result: Result) -> dict[str, list[str]]:
     """The groups that have each kind of trouble."""
     found: dict[str, list[str]] = {}
-    for doubt in doubts_of(result):
-        if doubt.groups:
-            found[doubt.headline] = list(dict.fromkeys([*found.get(doubt.headline, []), *doubt.groups]))
+    for caveat in caveats_of(result):
+        if caveat.groups:
+            found[caveat.headline] = list(dict.fromkeys([*found.get(caveat.headline, []), *caveat.groups]))
     return found
 
 
 def marked(result: Result, group: str | None = None) -> tuple[dict[str, str], list[str]]:
     """The footnote marks of each group, and the footnotes. Given a `group`, only what concerns that one."""
-    doubts = doubts_of(result)
-    lines = list(dict.fromkeys(f"Warning: {d.sentence}" for d in doubts if not d.groups or group in d.groups))
+    caveats = caveats_of(result)
+    lines = list(dict.fromkeys(f"Warning: {d.sentence}" for d in caveats if not d.groups or group in d.groups))
     groups = groups_of(result)
     marks = dict.fromkeys(groups, "")
     if group is not None:
@@ -50,5 +50,5 @@ def marked(result: Result, group: str | None = None) -> tuple[dict[str, str], li
 
 def failed_groups(result: Result) -> set[str | None]:
     """The groups whose search or sampling did not converge. None stands for the whole result."""
-    failures = [doubt for doubt in doubts_of(result) if doubt.topic == "convergence"]
-    return {group for doubt in failures for group in doubt.groups or [None]}
+    failures = [caveat for caveat in caveats_of(result) if caveat.topic == "convergence"]
+    return {group for caveat in failures for group in caveat.groups or [None]}

@@ -10,11 +10,11 @@ from fitfert.core.result import Result
 from fitfert.models.family import checks
 from fitfert.report import tables
 from fitfert.report.analysis import WINDOW
-from fitfert.report.tables import Table, Wanted
+from fitfert.report.tables import DisplayTable, Wanted
 
 
 @dataclass(frozen=True)
-class Topic:
+class Section:
     """A section, named as its part of the analysis is.
 
     A figure is given by its arguments to `plot`. Any row or figure that a survey cannot give is left out.
@@ -27,7 +27,7 @@ class Topic:
     figures: Sequence[dict[str, Any]] = ()
     group_columns: Sequence[Wanted] = ()
     group_figures: Sequence[dict[str, Any]] = ()
-    table: Callable[[Result], Table] | None = None
+    table: Callable[[Result], DisplayTable] | None = None
 
 
 def _terms(*terms: str, **keys: Any) -> list[dict[str, Any]]:
@@ -46,7 +46,7 @@ def _checks(*names: str) -> list[dict[str, Any]]:
     return [{"kind": "gof", "check": name} for name in names]
 
 
-def _scenarios(result: Result) -> Table:
+def _scenarios(result: Result) -> DisplayTable:
     last = max(result._table["year"].dropna(), default=0)
     columns = [
         *_terms("tfr", "tfr_difference", "srb", year=None),
@@ -55,21 +55,21 @@ def _scenarios(result: Result) -> Table:
     return tables.across(result, "rule", columns, "Each scenario")
 
 
-TOPICS = (
-    Topic(
+SECTIONS = (
+    Section(
         "describe",
         "What was read",
         "Check these counts against the survey's own report before trusting anything else.",
         table=tables.counts,
     ),
-    Topic(
+    Section(
         "quality",
         "Data quality",
         "Dates that heap on round numbers, are missing or cannot be right distort intervals and rates.",
         figures=_kinds("problems", "heaping"),
         table=tables.checks,
     ),
-    Topic(
+    Section(
         "rates",
         "Direct rates",
         "These follow DHS's definitions and use no model, so they should match the survey's published tables.",
@@ -81,7 +81,7 @@ TOPICS = (
         [*_terms("tfr"), *_terms("imr", "u5mr", sex="all"), *_terms("srb")],
         _terms("tfr", "srb"),
     ),
-    Topic(
+    Section(
         "marriage",
         "Age at marriage",
         "A Coale-McNeil schedule of first marriage, which allows for women who were still single at interview.",
@@ -90,7 +90,7 @@ TOPICS = (
         _terms("marriage_mean", "marriage_sd", "ever_married"),
         [*_terms("marriage_mean"), *_kinds("gof")],
     ),
-    Topic(
+    Section(
         "family",
         "Family building",
         "After each birth a woman rests, then conceives at the rate π, unless she has become sterile or "
@@ -109,7 +109,7 @@ TOPICS = (
         [*_terms("pi", "rest_mean"), *_terms("beta", age=30), *_terms("share", rule="none")],
         [*_terms("pi"), *_terms("beta", age=30), *_kinds("shares"), *_checks(checks.PARITY)],
     ),
-    Topic(
+    Section(
         "feticide",
         "Missing girls",
         "δ is the share of female fetuses that would have to be aborted to turn the natural sex ratio into "
@@ -119,7 +119,7 @@ TOPICS = (
         _each("delta", "earlier", "all", "first", "F", "FF"),
         [{"kind": "delta", "earlier": earlier} for earlier in ("all", "FF")],
     ),
-    Topic(
+    Section(
         "reconception",
         "The next birth after a boy or a girl",
         "ρ is the monthly chance of conceiving among couples who go on. The share who go on is fitted "
@@ -133,7 +133,7 @@ TOPICS = (
         ],
         _terms("rho_ratio", "progression"),
     ),
-    Topic(
+    Section(
         "births",
         "Births in a window",
         f"Singh and Yadava's model of the births that wives aged 25-29 had in the last {WINDOW} years. A "
@@ -145,7 +145,7 @@ TOPICS = (
         _terms("m", "alpha", "mean_births"),
         _terms("m", "alpha"),
     ),
-    Topic(
+    Section(
         "projection",
         "Scenarios",
         "What the family-building model gives if couples keep their fitted rules, want the same numbers of "
@@ -161,13 +161,13 @@ TOPICS = (
         group_figures=_terms("tfr", "preference_effect", rule="fitted"),
         table=_scenarios,
     ),
-    Topic(
+    Section(
         "matrix",
         "Births by age and age at marriage",
         "The chance of a birth in each year of age under the fitted rules. The scenarios are built from such matrices.",
         figures=_kinds("matrix"),
     ),
-    Topic(
+    Section(
         "waiting",
         "The wait for two children",
         "How long after marriage a couple has two living children, under the family-building model, if it "

@@ -21,13 +21,13 @@ from fitfert.inference.goodness_of_fit import verdict
 from fitfert.inference.posterior import Posterior
 from fitfert.io.output import PAGE, check_destination, write_text
 from fitfert.report import tables
-from fitfert.report.analysis import Analysis, Choices, Progress, analyse
+from fitfert.report.analysis import Analysis, Progress, ReportOptions, analyse
+from fitfert.report.draw import available
 from fitfert.report.findings import findings
 from fitfert.report.footnotes import marked
-from fitfert.report.outline import TOPICS, Topic
-from fitfert.report.plots import available
+from fitfert.report.outline import SECTIONS, Section
 from fitfert.report.svg import inline_svg
-from fitfert.report.tables import Table
+from fitfert.report.tables import DisplayTable
 from fitfert.survey.data import Survey
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "matplotlib")
@@ -40,7 +40,7 @@ class Block:
     heading: str = ""
     why_not: str = ""
     warnings: list[str] = field(default_factory=list)
-    table: Table | None = None
+    table: DisplayTable | None = None
     checks: list[str] = field(default_factory=list)
     figures: list[str] = field(default_factory=list)
     downloads: list[tuple[str, str, str]] = field(default_factory=list)
@@ -62,20 +62,20 @@ def _drawable(result: Result, figure: dict[str, Any]) -> bool:
     return all((rows[key] == value).any() for key, value in figure.items() if key != "kind")
 
 
-def _block(name: str, result: Result, table: Table | None, figures: Any) -> Block:
+def _block(name: str, result: Result, table: DisplayTable | None, figures: Any) -> Block:
     block = Block(warnings=list(result.warnings), table=table if table and table.rows else None)
     block.figures = [inline_svg(result, f"{name}{i}", **x) for i, x in enumerate(figures) if _drawable(result, x)]
     block.downloads = [_download("all estimates", name, result)]
     if isinstance(result, Fit) and result._gof is not None:
         test = result.gof()
         block.downloads.append(_download("observed and expected", f"{name}-fit", test))
-        block.checks.append(f"{test.title}{', over all groups' * bool(result.by)}: {verdict(test.statistics)}.")
+        block.checks.append(f"{test.title}{(', over all groups' if result.by else '')}: {verdict(test.statistics)}.")
     if isinstance(result, Posterior):
         block.checks.append(result._details()[-1])
     return block
 
 
-def _blocks(topic: Topic, analysis: Analysis) -> list[Block]:
+def _blocks(topic: Section, analysis: Analysis) -> list[Block]:
     part, by = analysis.parts[topic.name], analysis.choices.by
     if (whole := part.whole) is None:
         return [Block(why_not=part.why_not)]
@@ -87,7 +87,7 @@ def _blocks(topic: Topic, analysis: Analysis) -> list[Block]:
     if topic.name == "projection" and analysis.no_population:
         block.checks.append(f"No population is projected. {analysis.no_population}")
     if (groups := part.groups) is None:
-        return [block, *[Block(f"By {by}", part.why_no_groups)] * bool(part.why_no_groups)]
+        return [block, *([Block(f"By {by}", part.why_no_groups)] if part.why_no_groups else [])]
     table = tables.across(groups, str(groups.by), topic.group_columns, "Each group")
     second = _block(f"{topic.name}-by-group", groups, table, topic.group_figures)
     second.heading = f"By {by}"
@@ -108,11 +108,11 @@ def render(analysis: Analysis, command: str, truth: Result | None = None) -> str
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     survey = analysis.survey
-    libraries = [*_LIBRARIES, *["pymc", "arviz"] * analysis.choices.bayes]
+    libraries = [*_LIBRARIES, *(["pymc", "arviz"] if analysis.choices.bayes else [])]
     versions = {"fitfert": __version__, "Python": platform.python_version()}
-    sections = [(topic, _blocks(topic, analysis)) for topic in TOPICS]
+    sections = [(topic, _blocks(topic, analysis)) for topic in SECTIONS]
     if truth is not None:
-        known = Topic("truth", "Estimates beside the truth", "A real survey has no such table.")
+        known = Section("truth", "Estimates beside the truth", "A real survey has no such table.")
         block = _block("truth", truth, tables.estimates(truth, [{}]), ())
         block.notes = list(truth._remarks)
         sections.insert(0, (known, [block]))
@@ -177,6 +177,11 @@ def write_report(
     progress : callable, optional
         Called with a line of text as each step begins, as `print` can be.
 
+    Returns
+    -------
+    Path
+        The page that was written.
+
     Examples
     --------
     >>> import tempfile
@@ -186,7 +191,7 @@ def write_report(
     'report.html'
     """
     path = check_destination(path, PAGE)
-    choices = Choices(
+    choices = ReportOptions(
         by=by,
         bayes=bayes,
         approximate=approximate,

@@ -11,7 +11,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from fitfert.core.result import Result
-from fitfert.report.plots import draw
+from fitfert.report.draw import draw
 
 
 def inline_svg(result: Result, name: str, kind: str | None = None, **keys: Any) -> str:
@@ -29,5 +29,5 @@ def inline_svg(result: Result, name: str, kind: str | None = None, **keys: Any) 
         assert isinstance(ax.figure, Figure)
         ax.figure.savefig(text, format="svg", dpi=150, metadata=blank)
     box, body = re.findall(r'<svg [^>]*viewBox="([^"]+)"[^>]*>(.*)', text.getvalue(), re.DOTALL)[0]
-    body = re.sub(r'<g id="[^"]*"|<style.*?</style>', lambda found: "<g" * found[0].startswith("<g"), body)
+    body = re.sub(r'<g id="[^"]*"|<style.*?</style>', lambda found: "<g" if found[0].startswith("<g") else "", body)
     return f'<svg viewBox="{box}" role="img" aria-label="{html.escape(str(ax.get_label()))}">{body}'

@@ -11,8 +11,8 @@ import pandas as pd
 from fitfert.core.result import Result
 from fitfert.core.text import cell
 from fitfert.report.footnotes import marked
+from fitfert.report.labels import capital, describe_term, key_columns, key_label, row_label
 from fitfert.report.rounding import limits, number
-from fitfert.report.words import capital, describe_term, key_columns, key_label, row_label
 
 Wanted: TypeAlias = Mapping[str, Any]
 """A `term`, and the value of any other key that its rows must have."""
@@ -21,7 +21,7 @@ _FLAGS = {"suppress": "too few cases", "bracket": "few cases"}
 
 
 @dataclass(frozen=True)
-class Table:
+class DisplayTable:
     """Each cell is its main text and a quieter addition. `stacked` puts the addition beneath."""
 
     caption: str
@@ -54,7 +54,7 @@ def _name(row: Any, keys: list[str]) -> tuple[str, str]:
     return ", ".join(filter(None, [name, row_label(row, keys)])), unit
 
 
-def estimates(result: Result, wanted: Sequence[Wanted]) -> Table:
+def estimates(result: Result, wanted: Sequence[Wanted]) -> DisplayTable:
     """A row for each quantity of the whole sample."""
     keys = key_columns(result._table)
     rows = [row for each in wanted for row in _matching(result, each).to_dict("records")]
@@ -63,10 +63,10 @@ def estimates(result: Result, wanted: Sequence[Wanted]) -> Table:
     if "truth" in result._table:
         header.append(("Truth", ""))
         body = [[*line, (number(row, "truth"), "")] for line, row in zip(body, rows, strict=True)]
-    return Table("Main estimates", header, body)
+    return DisplayTable("Main estimates", header, body)
 
 
-def across(result: Result, down: str, wanted: Sequence[Wanted], caption: str) -> Table:
+def across(result: Result, down: str, wanted: Sequence[Wanted], caption: str) -> DisplayTable:
     """A row for each group or scenario, and a column for each quantity."""
     columns = [(each, rows) for each in wanted if len(rows := _matching(result, each))]
     marks, footnotes = marked(result) if down == result.by else ({}, [])
@@ -80,26 +80,26 @@ def across(result: Result, down: str, wanted: Sequence[Wanted], caption: str) ->
         ]
         for name in dict.fromkeys(name for column in found for name in column)
     ]
-    return Table(f"{caption}, with 95% intervals", header, body, footnotes, stacked=True)
+    return DisplayTable(f"{caption}, with 95% intervals", header, body, footnotes, stacked=True)
 
 
-def counts(result: Result) -> Table:
+def counts(result: Result) -> DisplayTable:
     """The survey's description."""
     rows = [
         [(capital(term.replace("_", " ")), ""), (f"{value:,.{2 if term.startswith('mean') else 0}f}", "")]
         for term, value in zip(result._table["term"], result._table["estimate"], strict=True)
     ]
-    return Table("The sample", [("", ""), ("Number", "")], rows)
+    return DisplayTable("The sample", [("", ""), ("Number", "")], rows)
 
 
-def checks(result: Result) -> Table:
+def checks(result: Result) -> DisplayTable:
     """The checks of data quality."""
     rows = [
         [
             (capital(row["meaning"]), ""),
-            ("–" if pd.isna(row["estimate"]) else f"{row['estimate']:.1f}", "high" * (row["flag"] == "high")),
+            ("–" if pd.isna(row["estimate"]) else f"{row['estimate']:.1f}", ("high" if row["flag"] == "high" else "")),
             ("", f"{row['found']:,} of {row['cases']:,}"),
         ]
         for row in result._table.to_dict("records")
     ]
-    return Table("Checks of the records", [("", ""), ("Value", ""), ("Records", "")], rows)
+    return DisplayTable("Checks of the records", [("", ""), ("Value", ""), ("Records", "")], rows)

@@ -12,10 +12,10 @@ import pandas as pd
 from fitfert.core.errors import InputError
 from fitfert.core.result import Result
 from fitfert.core.text import cell
-from fitfert.report.charts import Curves, Forest
 from fitfert.report.footnotes import marked
+from fitfert.report.geometries import Curves, Forest
+from fitfert.report.labels import capital, describe_term, key_columns, key_label, listed, row_label
 from fitfert.report.style import COLOURS
-from fitfert.report.words import capital, describe_term, key_columns, key_label, listed, row_label
 
 _MOST_ROWS = 48
 _FLAGS = {"suppress": "very few cases", "bracket": "few cases"}
@@ -43,7 +43,7 @@ class View:
         return None if isinstance(chosen := self.keys.get("group"), list | tuple | None) else str(chosen)
 
     @cached_property
-    def doubts(self) -> tuple[dict[str, str], list[str]]:
+    def caveats(self) -> tuple[dict[str, str], list[str]]:
         return marked(self.result, self.group)
 
     def having(self, **defaults: Any) -> View:
@@ -72,7 +72,7 @@ class View:
         by, others = self.result.by, [name for name in keys if name != self.result.by]
         found = []
         for row in rows.to_dict("records"):
-            group = cell(row[by]) + self.doubts[0].get(row[by], "") if by in keys else ""
+            group = cell(row[by]) + self.caveats[0].get(row[by], "") if by in keys else ""
             found.append(", ".join(filter(None, [group, row_label(row, others)])))
         return found
 
@@ -113,7 +113,7 @@ class View:
             title=title,
             rows=table,
             x_label=capital(unit) or default,
-            remark=_intervals(rows, "Lines") + " An arrow is an interval that goes further." * bool(cut.any()),
+            remark=_intervals(rows, "Lines") + (" An arrow is an interval that goes further." if cut.any() else ""),
             reference=_reference(term),
             floor=floor,
             other=other,
@@ -144,7 +144,7 @@ class View:
         other = next((x for x in ("printed", "observed") if x in rows and rows[x].notna().any()), "")
         table = rows[["estimate", "lower", "upper"]].astype(float)
         table = table.assign(x=rows[x], series=series, other=rows[other] if other else np.nan)
-        remark = _intervals(rows, "IntervalEstimate")
+        remark = _intervals(rows, "Bands")
         if "flag" in rows and len(thin := rows[rows["flag"].isin(_FLAGS)]):
             remark += f" There are few cases at {listed([key_label(x, value) for value in thin[x].unique()])}."
         return Curves(title=title, rows=table, other=other, remark=remark, **chart)

@@ -67,7 +67,17 @@ class Survey:
         return f"<Survey {self.name}: {counts}>"
 
     def subset(self, keep: Array | pd.Series) -> Survey:
-        """The women for whom `keep` is true, as a domain of the same sample design."""
+        """The women for whom `keep` is true, as a domain of the same sample design.
+
+        Parameters
+        ----------
+        keep : array of bool
+            One value for each woman.
+
+        Returns
+        -------
+        Survey
+        """
         mask = np.asarray(keep)
         if mask.dtype != bool or mask.shape != (len(self),):
             raise InputError(f"subset() takes one true or false value for each of the {len(self):,} women.")
@@ -75,7 +85,18 @@ class Survey:
         return self._take(rows, np.flatnonzero(mask[self.births["woman"].to_numpy()]))
 
     def split(self, by: str) -> dict[str, Survey]:
-        """One survey for each value of a grouping column. Women with no value are in none of them."""
+        """One survey for each value of a grouping column. Women with no value are in none of them.
+
+        Parameters
+        ----------
+        by : str
+            A column of `groups`.
+
+        Returns
+        -------
+        dict of Survey
+            By the label of each group.
+        """
         column = self.groups[self._group_name(by)]
         codes = column.cat.codes.to_numpy()
         present = np.unique(codes[codes >= 0])

@@ -22,11 +22,8 @@ class Earlier:
 
     @classmethod
     def of(cls, births: pd.DataFrame) -> "Earlier":
-        male, order, delivery = (
-            births["male"].to_numpy(float),
-            births["order"].to_numpy(),
-            births["delivery"].to_numpy(),
-        )
+        male = births["male"].to_numpy(float)
+        order, delivery = births["order"].to_numpy(), births["delivery"].to_numpy()
         eldest = np.arange(len(order)) - order + 1
         later_twin = (order > 1) & (delivery == np.roll(delivery, 1))
         multiple = later_twin | np.roll(later_twin, -1)
@@ -36,12 +33,5 @@ class Earlier:
             return np.asarray(running - running[eldest])
 
         boys, unknown = before(male == 1), before(np.isnan(male))
-        return cls(
-            male,
-            boys,
-            order - 1 - boys - unknown,
-            unknown,
-            before(multiple),
-            multiple,
-            np.roll(order, -1) == 1,
-        )
+        girls, last = order - 1 - boys - unknown, np.roll(order, -1) == 1
+        return cls(male, boys, girls, unknown, before(multiple), multiple, last)

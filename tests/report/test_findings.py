@@ -6,7 +6,7 @@ import pytest
 
 from fitfert.core.caveat import Caveat
 from fitfert.core.result import Result, tidy_table
-from fitfert.report.analysis import Analysis, Choices, Part
+from fitfert.report.analysis import Analysis, Part, ReportOptions
 from fitfert.report.findings import findings
 
 
@@ -20,7 +20,7 @@ def result(*rows, **fields):
 
 def finding(name, whole, groups=None):
     parts = defaultdict(Part, {name: Part(whole, groups)})
-    return next(x for x in findings(Analysis(None, Choices(), parts)) if x.section == name)
+    return next(x for x in findings(Analysis(None, ReportOptions(), parts)) if x.section == name)
 
 
 @pytest.mark.parametrize(

@@ -152,7 +152,7 @@ def fit_strata(strata: Strata, ratio: float, method: str, bootstrap: int, seed: 
         strata.labels[i] for i, key in enumerate(strata.keys) if key["term"] == "delta" and strata.share[i] in (0, 1)
     ]
     line = f"On a boundary, with births of one sex only: {'; '.join(edge)}."
-    warnings = [Caveat(line, "boundary", headline="Some estimates are on a boundary")] * bool(edge)
+    warnings = [Caveat(line, "boundary", headline="Some estimates are on a boundary")] if edge else []
     return GroupFit(
         rows + extra, estimates, _test(strata, natural, bootstrap, seed), tuple(notes), (*strata.warnings, *warnings)
     )

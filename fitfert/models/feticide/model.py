@@ -16,9 +16,9 @@ from fitfert.inference.model import Builders, Model, split
 from fitfert.io.tables import Table
 from fitfert.models.feticide import regression
 from fitfert.models.feticide.binomial import fit_strata
+from fitfert.models.feticide.published import RATIOS, table_strata, total_groups
 from fitfert.models.feticide.strata import Strata
-from fitfert.models.feticide.table import RATIOS, table_strata, total_groups
-from fitfert.models.feticide.tabulate import Selection, survey_strata
+from fitfert.models.feticide.survey_births import BirthFilter, survey_strata
 from fitfert.models.inputs import split_table, survey_or_table
 from fitfert.survey.data import Survey
 
@@ -93,7 +93,7 @@ class Feticide(Model):
                 check_count("The last year", years[1], years[0], 2200),
             )
         check_choice("multiples", multiples, "overall", "drop", "keep")
-        self._selection = Selection(multiples, years, check_count("period", period, 1, 100))
+        self._birth_filter = BirthFilter(multiples, years, check_count("period", period, 1, 100))
         self._mortality = None
         if boy_mortality is not None or girl_mortality is not None:
             hint = "Give both sexes, as shares."
@@ -124,7 +124,7 @@ class Feticide(Model):
         return {group: partial(parts.__getitem__, group) for group in parts}
 
     def _strata(self, part: Survey | Strata) -> Strata:
-        return survey_strata(part, self._selection, self._natural) if isinstance(part, Survey) else part
+        return survey_strata(part, self._birth_filter, self._natural) if isinstance(part, Survey) else part
 
     def _builders(self, alike: bool = False) -> Builders:
         return {group: partial(self._strata, part()) for group, part in self._parts().items()}
@@ -160,6 +160,17 @@ class Feticide(Model):
 
         The `moments` and `mle` estimates are the same. The first has Wald limits on the scale of log(1 − δ), and
         the second likelihood-ratio limits.
+
+        Parameters
+        ----------
+        method : {"mle", "moments"}
+            Which limits to give.
+        bootstrap, seed : int
+            The number of replicates, and the seed of their random numbers.
+
+        Returns
+        -------
+        Fit
         """
         check_choice("method", method, *_METHODS)
         bootstrap = check_count("bootstrap", bootstrap, 0, 100_000)
@@ -170,7 +181,7 @@ class Feticide(Model):
                 return found
             model = (self._covariates, self._numeric, self._natural)
             if isinstance(part, Survey):
-                rows, notes = regression.survey_regression(part, self._selection, *model)
+                rows, notes = regression.survey_regression(part, self._birth_filter, *model)
             else:
                 rows, notes = regression.table_regression(part, *model)
             return replace(found, rows=found.rows + rows, notes=(*found.notes, *notes))

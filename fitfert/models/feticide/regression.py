@@ -14,7 +14,7 @@ from fitfert.core.confidence_intervals import wald
 from fitfert.core.errors import InputError
 from fitfert.inference.sandwich import FEW_CLUSTERS, degrees_of_freedom
 from fitfert.models.feticide.strata import Strata
-from fitfert.models.feticide.tabulate import BUILT_IN, Births, Selection
+from fitfert.models.feticide.survey_births import BUILT_IN, BirthFilter, CountedBirths
 from fitfert.survey.data import Survey
 from fitfert.survey.design import Design
 
@@ -72,13 +72,8 @@ def _coefficients(
         scores = girls @ matrix - births @ (matrix * fitted[:, None])
         variance = np.maximum(np.diag(design.taylor(scores @ covariance)), variance * (df < FEW_CLUSTERS))
     se = np.sqrt(variance)
-    numbers = zip(
-        found.params,
-        se,
-        *wald(found.params, se, df),
-        2 * special.stdtr(df, -np.abs(found.params) / se),
-        strict=True,
-    )
+    p_value = 2 * special.stdtr(df, -np.abs(found.params) / se)
+    numbers = zip(found.params, se, *wald(found.params, se, df), p_value, strict=True)
     names = ("estimate", "se", "lower", "upper", "p_value")
     return [
         {"term": "coefficient", **key, **dict(zip(names, map(float, x), strict=True))}
@@ -87,12 +82,12 @@ def _coefficients(
 
 
 def survey_regression(
-    survey: Survey, selection: Selection, covariates: Sequence[str], numeric: Sequence[str], natural: float
+    survey: Survey, birth_filter: BirthFilter, covariates: Sequence[str], numeric: Sequence[str], natural: float
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    births, factors = Births.of(survey, selection), {}
+    births, factors = CountedBirths.of(survey, birth_filter), {}
     for name in [*covariates, *numeric]:
         if name in BUILT_IN:
-            factors[name] = births.categories(name, selection.period)
+            factors[name] = births.categories(name, birth_filter.period)
         else:
             column = survey.groups[survey._group_name(name)].cat
             factors[name] = [str(level) for level in column.categories], column.codes.to_numpy()[births.woman]
@@ -109,9 +104,8 @@ def survey_regression(
         for x in (~births.male, 1)
     )
     rows = _coefficients(cells, numeric, girls, total, np.full(len(first), -special.logit(natural)), survey._design)
-    return rows, [f"Left out of the regression: {(~known).sum():,} births with a missing covariate."] * (
-        not known.all()
-    )
+    missing = int((~known).sum())
+    return rows, [f"Left out of the regression: {missing:,} births with a missing covariate."] if missing else []
 
 
 def table_regression(

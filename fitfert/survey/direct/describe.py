@@ -13,6 +13,11 @@ _SAMPLES = {"all": "all women", "ever_married": "ever-married women", "mothers":
 def describe(survey: Survey) -> Result:
     """Counts of women, births, clusters and strata, with what was read, left out and used.
 
+    Parameters
+    ----------
+    survey : Survey
+        From `read_survey` or `synthetic_survey`.
+
     Returns
     -------
     Result

@@ -106,15 +106,17 @@ def _birth_checks(survey: Survey) -> Iterator[_Check]:
         if "death_age" in births:
             ages = births["death_age"].to_numpy()[births["alive"] == 0]
             yield _share("death_age_missing", np.isnan(ages), "dead children with no age at death", 2, harm)
-            meaning, harm = (
-                "deaths at 12 months against those at 10-14",
-                "Infant mortality may be understated.",
-            )
+            meaning, harm = "deaths at 12 months against those at 10-14", "Infant mortality may be understated."
             yield _heaping("death_heaping", ages, range(12, 13), meaning, 200, harm)
 
 
 def data_quality(survey: Survey) -> Result:
     """Heaping, missing and imputed dates, implausible intervals, and disagreements within the histories.
+
+    Parameters
+    ----------
+    survey : Survey
+        From `read_survey` or `synthetic_survey`.
 
     Returns
     -------

@@ -14,8 +14,8 @@ from fitfert.core.confidence_intervals import Scale, wald
 from fitfert.core.errors import InputError, check_choice, check_count
 from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, tidy_table
 from fitfert.survey.data import Survey, check_survey
-from fitfert.survey.direct.ratios import estimate, ratio
-from fitfert.survey.direct.tallies import AGES, SEGMENTS, fertility_tally, mortality_tally, sex_tally
+from fitfert.survey.direct.exposure import AGES, SEGMENTS, fertility_tally, mortality_tally, sex_tally
+from fitfert.survey.direct.variance import estimate, ratio
 
 LABELS = [f"{age}-{age + 4}" for age in AGES]
 # Reports suppress a figure on fewer unweighted cases than these, and bracket one on fewer than twice as many.

@@ -148,7 +148,7 @@ class Headers:
         return InputError(f"{self.table} has no column {name}, {purpose}. {listed}")
 
     def listing(self) -> str:
-        return ", ".join(header[:30] for header in self.written[:12]) + ", …" * (len(self.written) > 12)
+        return ", ".join(header[:30] for header in self.written[:12]) + (", …" if len(self.written) > 12 else "")
 
 
 def _field(where: str, role: str, entry: Any, labels: bool = False) -> Field:
@@ -166,11 +166,8 @@ def _field(where: str, role: str, entry: Any, labels: bool = False) -> Field:
     if entry["column"].count("{n}") > (role in BIRTH_ROLES[1:]):
         raise InputError(f"{where}: {{n}} can stand once in the name of a birth's column, and not in {role}.")
     meanings = {code_key(code): value if labels else float(value) for code, value in codes.items()}
-    if role in ("male", "alive", "ever_married", "union_known") and {*meanings.values(), otherwise} - {
-        0,
-        1,
-        None,
-    }:
+    binary = role in ("male", "alive", "ever_married", "union_known")
+    if binary and {*meanings.values(), otherwise} - {0, 1, None}:
         raise InputError(f"{where}: the codes of {role} must each mean 1 (true) or 0 (false).")
     missing = missing if isinstance(missing, list | tuple | set) else [missing]
     return Field((entry["column"],), meanings, {}, frozenset(map(code_key, missing)), otherwise)

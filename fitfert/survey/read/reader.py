@@ -107,6 +107,10 @@ def read_survey(
     drop_invalid : bool
         Leave out and count the women with an impossible or missing date, in place of refusing the file.
 
+    Returns
+    -------
+    Survey
+
     Raises
     ------
     InputError

@@ -12,8 +12,8 @@ import pandas as pd
 from fitfert.core.errors import InputError
 from fitfert.io.decoding import snake, squash
 from fitfert.io.delimited import Score
-from fitfert.io.files import as_path, contents
-from fitfert.io.sources import Source, open_tables
+from fitfert.io.formats import Source, open_tables
+from fitfert.io.streams import as_path, contents
 from fitfert.survey.read import dhs
 from fitfert.survey.read.layout import PLAIN, Headers, Layout
 

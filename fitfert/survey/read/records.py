@@ -16,7 +16,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
 from fitfert.io import limits
 from fitfert.io.columns import Column, Origin, combine
-from fitfert.io.sources import Source
+from fitfert.io.formats import Source
 from fitfert.survey.read import values
 from fitfert.survey.read.layout import BIRTH_ROLES, Field, Headers, Layout
 
@@ -82,7 +82,7 @@ def read_records(women: Source, births: Source | None, layout: Layout, extras: M
     headers = Headers(women.headers, women.name)
     child_headers = Headers(births.headers, births.name) if births else headers
     adult_roles = layout.fields.keys() - {*_CHILD_ROLES, *_NOT_NUMBERS[1:]}
-    adult = _locate(headers, layout, adult_roles, ["interview_cmc", "dob_cmc", *["woman_id"] * bool(births)])
+    adult = _locate(headers, layout, adult_roles, ["interview_cmc", "dob_cmc", *(["woman_id"] if births else [])])
     child = _locate(child_headers, layout, _CHILD_ROLES, ["birth_cmc"])
     if "male" in child:
         child.pop("sex", None)

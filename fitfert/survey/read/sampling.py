@@ -24,7 +24,7 @@ _DHS: dict[str, list[tuple[str, ...]]] = {
 
 
 @dataclass(frozen=True)
-class Choice:
+class DesignColumns:
     """The columns that could serve in one part of the design, best first. Several together are crossed."""
 
     options: list[tuple[str, ...]]
@@ -33,7 +33,7 @@ class Choice:
 
 def design_choices(
     headers: Headers, layout: Layout, recode: bool, given: Mapping[str, str | None]
-) -> dict[str, Choice]:
+) -> dict[str, DesignColumns]:
     """The candidates for `weight`, `stratum` and `cluster`: those `given`, in the map, or usual."""
     choices = {}
     for role, name in given.items():
@@ -41,15 +41,15 @@ def design_choices(
             name = layout.fields[role].names[0]
         if name is None:
             usual = _DHS[role] if recode else [(name,) for name in layout.fields[role].names]
-            choices[role] = Choice([names for names in usual if all(n in headers for n in names)], False)
+            choices[role] = DesignColumns([names for names in usual if all(n in headers for n in names)], False)
         elif str(name).lower() == "none" and name not in headers:
-            choices[role] = Choice([], True)
+            choices[role] = DesignColumns([], True)
         else:
             names = [str(name)] if role == "weight" or str(name) in headers else str(name).split(",")
             for part in names:
                 if part not in headers:
                     raise headers.absent(part, f"which was given as the {role}")
-            choices[role] = Choice([tuple(map(snake, names))], True)
+            choices[role] = DesignColumns([tuple(map(snake, names))], True)
     return choices
 
 
@@ -57,7 +57,7 @@ def _state(extras: Mapping[str, Column]) -> Column | None:
     return extras.get("v024", extras.get("state"))
 
 
-def choose_weight(choice: Choice, field: Field, screen: Screen) -> tuple[Array, list[str]]:
+def choose_weight(choice: DesignColumns, field: Field, screen: Screen) -> tuple[Array, list[str]]:
     """Each woman's weight. Those with none are screened out."""
     extras = screen.records.extras
     if not choice.options:
@@ -94,7 +94,7 @@ def choose_weight(choice: Choice, field: Field, screen: Screen) -> tuple[Array, 
     return weight, [f"{note}."]
 
 
-def _units(role: str, choice: Choice, screen: Screen) -> tuple[Array | None, str, list[str]]:
+def _units(role: str, choice: DesignColumns, screen: Screen) -> tuple[Array | None, str, list[str]]:
     """The codes of the first usable option, its name, and notes on those passed over."""
     extras, notes = screen.records.extras, []
     for names in choice.options:
@@ -102,14 +102,15 @@ def _units(role: str, choice: Choice, screen: Screen) -> tuple[Array | None, str
         label, kept = " by ".join(extras[name].name for name in names), codes[screen.keep]
         gaps, last = (kept < 0).any(), names == choice.options[-1]
         if not last and (gaps or not np.ptp(kept)):
-            notes += [f"{label} is empty for some women, so it is not used as the {role}."] * bool(gaps)
+            if gaps:
+                notes.append(f"{label} is empty for some women, so it is not used as the {role}.")
         elif choice.stated or (kept >= 0).any():
             screen.women(codes < 0, f"no {role}", label, np.full(len(codes), np.nan))
             return codes, label, notes
     return None, "", notes
 
 
-def choose_design(choices: Mapping[str, Choice], screen: Screen) -> tuple[Design, list[str]]:
+def choose_design(choices: Mapping[str, DesignColumns], screen: Screen) -> tuple[Design, list[str]]:
     """The design of the women who are kept, with notes that say what it is made of."""
     extras = screen.records.extras
     stratum, stratum_name, notes = _units("stratum", choices["stratum"], screen)

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from fitfert.core.errors import InputError
+from fitfert.survey.direct.exposure import mortality_tally
 from fitfert.survey.direct.rates import LABELS, rates
-from fitfert.survey.direct.tallies import mortality_tally
 from fitfert.survey.read.reader import read_survey
 
 FILES = {"dhs-model": "women.dta", "ever-married": "ever_married.dta"}

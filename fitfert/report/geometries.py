@@ -169,7 +169,7 @@ class Curves(Chart):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Counts(Chart):
+class Bars(Chart):
     """`observed` bars and `expected` points for each `label`."""
 
     def draw(self, ax: Axes) -> None:
@@ -184,7 +184,7 @@ class Counts(Chart):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heat(Chart):
+class Heatmap(Chart):
     """A table as colours. With `reach`, they diverge from 0 and stop at that size."""
 
     unit: str

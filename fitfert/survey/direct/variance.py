@@ -8,7 +8,7 @@ import numpy as np
 
 from fitfert.core.arrays import Array
 from fitfert.survey.design import Design, jackknife
-from fitfert.survey.direct.tallies import Tally
+from fitfert.survey.direct.exposure import Tally
 
 # From events and exposure, with cells on the last axis, to quantities on the last axis.
 Formula = Callable[[Array, Array], Array]

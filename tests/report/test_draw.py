@@ -16,7 +16,7 @@ from matplotlib.text import Text
 import fitfert as ff
 from fitfert.core.caveat import Caveat
 from fitfert.core.result import tidy_table
-from fitfert.report.plots import available
+from fitfert.report.draw import available
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 PARAMETERS = ff.Reproduction(fecundability=0.6, rest=1.75)

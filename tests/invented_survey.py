@@ -1,3 +1,5 @@
+"""Fixtures: one small invented survey, in each layout that is read."""
+
 import numpy as np
 import pandas as pd
 import pytest

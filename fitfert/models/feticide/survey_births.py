@@ -24,13 +24,14 @@ _HISTORIES = ["".join(sexes) for n in range(_LONGEST + 1) for sexes in product("
 _HISTORIES += ["?" * n for n in range(1, _LAST_ORDER)]
 _SEQUENCES = [history or "first" for history in _HISTORIES if len(history) < _LONGEST and "?" not in history]
 _HEADLINES = ("all", "first", "F", "M", "FF", "MM")
+_TERMS = ("delta", "delta_recent", "delta_by_order", "delta_by_composition", "delta_by_period", "stopping")
 _FEW_BIRTHS = 50
 BUILT_IN = ("earlier", "order", "period")
 """The covariates that every survey has."""
 
 
 @dataclass(frozen=True)
-class Selection:
+class BirthFilter:
     """Which births count. See `Feticide`."""
 
     multiples: str
@@ -39,7 +40,7 @@ class Selection:
 
 
 @dataclass(frozen=True, eq=False)
-class Births:
+class CountedBirths:
     """The births that count. `history` is a position in the histories, and `plain` is false after a multiple."""
 
     woman: Array
@@ -53,7 +54,7 @@ class Births:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, survey: Survey, selection: Selection) -> Births:
+    def of(cls, survey: Survey, birth_filter: BirthFilter) -> CountedBirths:
         births, earlier = survey.births, Earlier.of(survey.births)
         woman, before = births["woman"].to_numpy(), births["order"].to_numpy().astype(int) - 1
         # The sequence as a binary number with a leading 1, which lists the histories in their order.
@@ -63,16 +64,16 @@ class Births:
         spelled = (before <= _LONGEST) & (earlier.unknown == 0)
         unspelled = 2 ** (_LONGEST + 1) - 2 + np.minimum(before, _LAST_ORDER - 1)
         history = np.where(spelled, code + (1 << np.minimum(before, _LONGEST)) - 1, unspelled)
-        plain = ~earlier.multiple & (earlier.multiples == 0) | (selection.multiples == "keep")
+        plain = ~earlier.multiple & (earlier.multiples == 0) | (birth_filter.multiples == "keep")
         year = np.asarray(survey._year(births["birth_cmc"].to_numpy()))
         reasons = {
             "of unknown sex": np.isnan(earlier.male),
             "with a weight of 0": survey.women["weight"].to_numpy()[woman] <= 0,
         }
-        if selection.years:
-            first, last = selection.years
+        if birth_filter.years:
+            first, last = birth_filter.years
             reasons[f"outside {first}-{last}"] = (year < first) | (year > last)
-        if selection.multiples == "drop":
+        if birth_filter.multiples == "drop":
             reasons["multiple, or after a multiple birth"] = ~plain
         kept, left_out = leave_out(reasons)
         notes = [f"Used: {kept.sum():,} births. {left_out}"]
@@ -106,7 +107,7 @@ def _sequence(history: str) -> str:
 
 
 def _order(history: str) -> str:
-    return str(len(history) + 1) + "+" * (len(history) + 1 == _LAST_ORDER)
+    return str(len(history) + 1) + ("+" if len(history) + 1 == _LAST_ORDER else "")
 
 
 def _memberships(periods: list[str]) -> tuple[list[dict[str, Any]], Array]:
@@ -129,27 +130,17 @@ def _memberships(periods: list[str]) -> tuple[list[dict[str, Any]], Array]:
         for stratum in strata:
             members.setdefault(stratum, []).append(cell)
     members |= {("delta_by_period", "period", name): [len(cells) + i] for i, name in enumerate(periods)}
-    strata = sorted(
-        members,
-        key=lambda x: [
-            "delta",
-            "delta_recent",
-            "delta_by_order",
-            "delta_by_composition",
-            "delta_by_period",
-            "stopping",
-        ].index(x[0]),
-    )
+    strata = sorted(members, key=lambda stratum: _TERMS.index(stratum[0]))
     matrix = np.zeros((len(cells) + len(periods), len(strata)))
     for column, stratum in enumerate(strata):
         matrix[members[stratum], column] = 1
     return [{"term": term, key: level} for term, key, level in strata], matrix
 
 
-def survey_strata(survey: Survey, selection: Selection, natural: float) -> Strata:
+def survey_strata(survey: Survey, birth_filter: BirthFilter, natural: float) -> Strata:
     """Ratio estimates of the male share, with effective sizes from their Taylor variances."""
-    births, design = Births.of(survey, selection), survey._design
-    periods, period = births.periods(selection.period)
+    births, design = CountedBirths.of(survey, birth_filter), survey._design
+    periods, period = births.periods(birth_filter.period)
     keys, members = _memberships(periods)
     cell = 8 * births.history + 4 * births.plain + 2 * births.last + births.recent
     cell = np.concatenate([cell, 8 * len(_HISTORIES) + period])
@@ -165,10 +156,8 @@ def survey_strata(survey: Survey, selection: Selection, natural: float) -> Strat
     sums = np.maximum(totals.sum(axis=1), np.array([[0], [1e-300]]))
     share = sums[0] / sums[1]
     variance = (design.deviations((totals[0] - share * totals[1]) / sums[1]) ** 2).sum(axis=0)
-    kish, size = (
-        sums[1] ** 2 / np.maximum(squares, 1e-300),
-        share * (1 - share) / np.maximum(variance, 1e-300),
-    )
+    kish = sums[1] ** 2 / np.maximum(squares, 1e-300)
+    size = share * (1 - share) / np.maximum(variance, 1e-300)
     clusters = (totals[1] > 0).sum(axis=0)
     # A variance from few births or clusters is often far too small, and from one sex alone it is 0.
     thin = (count < _FEW_BIRTHS) | (np.minimum(clusters, design.df) < FEW_CLUSTERS) | (size < 1e-9)

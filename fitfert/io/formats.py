@@ -14,8 +14,8 @@ from fitfert.core.errors import InputError
 from fitfert.io import limits
 from fitfert.io.columns import Column, Origin
 from fitfert.io.delimited import DelimitedSource, Score, header_row, without_blank_rows
-from fitfert.io.files import File, as_path, contents, damaged, reading
 from fitfert.io.stata import StataSource
+from fitfert.io.streams import File, as_path, contents, damaged, reading
 from fitfert.io.workbook import read_sheets
 
 # A download may hold one survey in several formats. They are preferred in this order.
@@ -184,6 +184,6 @@ def open_tables(source: object, score: Score, name: str = "the DataFrame") -> tu
         if ".sas7bdat" in suffixes:
             raise InputError(f"{name} is a SAS download. Get the Stata one, whose name is like IAIR7EDT.ZIP.")
         if not tables:
-            inner = " It holds other zips: give the one with the women's recode." * (".zip" in suffixes)
+            inner = " It holds other zips: give the one with the women's recode." if ".zip" in suffixes else ""
             raise InputError(f"{name} holds no Stata, SPSS, CSV, Parquet or Excel data.{inner}")
     return name, tables

@@ -15,7 +15,7 @@ from fitfert.core.errors import InputError, check_choice
 from fitfert.core.result import Result
 from fitfert.core.text import printable
 from fitfert.report import figures
-from fitfert.report.charts import Chart
+from fitfert.report.geometries import Chart
 from fitfert.report.style import ALERT, INK, MUTED, SMALL, TEXT, WIDTH, styled
 from fitfert.report.view import View
 
@@ -96,13 +96,13 @@ def draw(result: Result, kind: str | None, keys: dict[str, Any], axes: Callable[
         kind = "estimates" if "term" in keys and not takes_term else next(iter(choices))
     view = View(result, {("group" if name == result.by else name): value for name, value in keys.items()})
     chart = choices[check_choice("kind", kind, *choices)](view)
-    warnings = view.doubts[1]
+    warnings = view.caveats[1]
     source = [note for note in result.notes if note.startswith("From: ")][:1]
     synthetic = any("Synthetic data" in x or "synthetic survey" in x.lower() for x in (result.title, *result.notes))
     simulated = any("Monte Carlo error alone" in note for note in result.notes)
-    remark = chart.remark.strip() + " Any interval is Monte Carlo error alone." * simulated
-    title = f"{result.title}." * (result.title not in chart.title and result.kind != "gof")
-    about = " ".join(filter(None, ["SYNTHETIC DATA." * synthetic, remark, title, *source]))
+    remark = chart.remark.strip() + (" Any interval is Monte Carlo error alone." if simulated else "")
+    title = f"{result.title}." if result.title not in chart.title and result.kind != "gof" else ""
+    about = " ".join(filter(None, [("SYNTHETIC DATA." if synthetic else ""), remark, title, *source]))
     lines = sum(len(textwrap.wrap(text, int(WIDTH * _NOTE_PITCH))) for text in [*warnings, about])
     # A first figure starts the backend, whose own settings must outlast the style: a notebook's show figures.
     ax = axes((WIDTH, chart.height + 0.145 * lines))

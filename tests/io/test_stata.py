@@ -7,7 +7,7 @@ import pytest
 
 from fitfert.core.errors import InputError
 from fitfert.io import stata
-from fitfert.io.files import contents
+from fitfert.io.streams import contents
 from fitfert.survey.read.reader import read_survey
 
 FORMS = [(release, order) for release in (113, 114, 115, 117, 118, 119) for order in "<>"]
