@@ -18,7 +18,7 @@ def main(draws: int = 1000) -> None:
     # Normal draws cost as much to project as a sampler's, and need no sampling first.
     estimates = fit._estimates[None]
     values = np.random.default_rng(0).multivariate_normal(*estimates.solutions[0], draws, method="eigh")
-    posterior = replace(fit, _estimates={None: Estimates(estimates.names, draws=values)})
+    posterior = replace(fit, _model=replace(fit._model, estimates={None: Estimates(estimates.names, draws=values)}))
 
     clock, cpu, result = timed(ff.project, posterior, RULES, years=(2021, 2040))
     print(f"Projecting {draws:,} draws × {len(RULES)} rules × 20 years, with δ: {len(result.tidy()):,} rows")

@@ -38,7 +38,7 @@ _EXPORTS = {
     "inference.goodness_of_fit": ["GoodnessOfFit"],
     "models.marriage.model": ["Nuptiality"],
     "inference.posterior": ["Posterior"],
-    "inference.saved": ["load"],
+    "models.load": ["load"],
     "core.baseline": ["Baseline"],
     "core.life_course": ["LifeCourse"],
     "core.life_table": ["LifeTable"],

@@ -58,7 +58,7 @@ def wait(
 ) -> None:
     """The time from marriage until a stopping rule is met (Pathak-Saxena)."""
     from fitfert.forward.waiting_time import waiting_time
-    from fitfert.inference.saved import load
+    from fitfert.models.load import load
 
     try:
         staying = None if stay_fecund is None else [float(x) for x in stay_fecund.split(",")]
@@ -83,7 +83,7 @@ def matrix(
 ) -> None:
     """Births per wife by age and age at marriage."""
     from fitfert.forward.births import birth_matrix
-    from fitfert.inference.saved import load
+    from fitfert.models.load import load
 
     show(birth_matrix(load(fit), rule, group=group).result, output)
 
@@ -99,7 +99,7 @@ def missing_girls(
 ) -> None:
     """The girls missing from a year's births."""
     from fitfert.forward.selection import missing_girls
-    from fitfert.inference.saved import load
+    from fitfert.models.load import load
 
     try:
         source: Any = float(delta)

@@ -135,7 +135,7 @@ def _life_expectancy(text: str) -> tuple[int, tuple[float, float]]:
 
 def open_source(path: Path | None) -> Any:
     """The fit or the parameters in a file."""
-    from fitfert.inference.saved import load
+    from fitfert.models.load import load
     from fitfert.scenarios.parameter_file import read_parameters
 
     if path is None:

@@ -115,7 +115,20 @@ class LifeCourse:
         self.gestations(), self.rests(), self.outline()
 
     def at(self, name: str, age: ArrayLike) -> Array:
-        """The value of an input that varies with age, at an age in years."""
+        """The value of an input that varies with age, at an age in years.
+
+        Parameters
+        ----------
+        name : str
+            The input, such as `fecundability`.
+        age : float or array
+            Exact ages in years.
+
+        Returns
+        -------
+        array
+            One value for each age.
+        """
         given = getattr(self, name)
         if given is None and name == "first_fecundability":
             given = self.fecundability

@@ -108,7 +108,18 @@ class Reproduction:
         self.married_by(first)
 
     def fecund_at(self, age: ArrayLike) -> Array:
-        """β at an age in years."""
+        """β at an age in years.
+
+        Parameters
+        ----------
+        age : float or array
+            Exact ages in years.
+
+        Returns
+        -------
+        array
+            The share of women who are not sterile.
+        """
         given: Any = self.fecund
         if not isinstance(given, Mapping | pd.Series) and np.ndim(given):
             ages, values = range(self.ages[0], self.ages[1] + 1), list(np.asarray(given))
@@ -118,7 +129,18 @@ class Reproduction:
         return at_age("fecund", given, age, 1)
 
     def married_by(self, age: ArrayLike) -> Array:
-        """The share of women who married before an exact age in years."""
+        """The share of women who married before an exact age in years.
+
+        Parameters
+        ----------
+        age : float or array
+            Exact ages in years.
+
+        Returns
+        -------
+        array
+            A share of all women.
+        """
         if isinstance(self.marriage, MarriageSchedule):
             return self.marriage.married_by(age)
         given = dict(self.marriage) if isinstance(self.marriage, Mapping | pd.Series) else {self.marriage: 1}

@@ -16,7 +16,7 @@ from fitfert.core.result import Result, choose_group, tidy_table
 from fitfert.core.rules import RuleLike
 from fitfert.core.uncertainty import IntervalEstimate
 from fitfert.forward.birth_intervals import MONTHS
-from fitfert.forward.process import Couples, Process, Source, in_words, processes
+from fitfert.forward.process import Couples, Process, ProcessSource, in_words, processes
 from fitfert.forward.renewal import closed_form, invert, renewal, transform
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ class BirthMatrix(pd.DataFrame):
 
 
 def birth_matrix(
-    source: Source,
+    source: ProcessSource,
     rule: RuleLike = "fitted",
     *,
     method: str | None = None,
@@ -137,6 +137,15 @@ def birth_matrix(
         The columns. The default runs from the first age to 35.
     group : str, optional
         Which group, for a fit made with `by`.
+
+    Returns
+    -------
+    BirthMatrix
+        A DataFrame of ages (down) by ages at marriage (across), with `se`, `lower` and `upper`.
+
+    References
+    ----------
+    "A Model to Study Changes in Current Fertility Under Different Sex Preferences" (1987). Demography India 16(2).
 
     Examples
     --------

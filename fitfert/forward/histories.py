@@ -23,7 +23,7 @@ Item = TypeVar("Item")
 Done = TypeVar("Done")
 
 
-class Tables(NamedTuple):
+class KernelTables(NamedTuple):
     """A model as the kernel reads it. Build one with `tables`."""
 
     hazard: Array
@@ -39,7 +39,7 @@ class Tables(NamedTuple):
     foresight: bool
 
 
-class Women(NamedTuple):
+class SimulatedWomen(NamedTuple):
     """The women to simulate. Months count from `FIRST_AGE`, and every array has one entry a woman.
 
     Attributes
@@ -68,8 +68,8 @@ class Women(NamedTuple):
     pace: Array
     feticide: Array
 
-    def part(self, rows: slice) -> Women:
-        return Women._make(value[rows] if isinstance(value, np.ndarray) else value for value in self)
+    def part(self, rows: slice) -> SimulatedWomen:
+        return SimulatedWomen._make(value[rows] if isinstance(value, np.ndarray) else value for value in self)
 
 
 class Events(NamedTuple):
@@ -96,7 +96,7 @@ def tables(
     failure: float = 0,
     resume: bool = False,
     foresight: bool = False,
-) -> Tables:
+) -> KernelTables:
     """The kernel's tables. Whatever varies with a woman's age has one value for each month of conception.
 
     `rest` and `gestation` hold the chances of 0, 1, … months after a live birth and, if they occur, after a
@@ -119,7 +119,7 @@ def tables(
     after_girl = -np.log1p(-np.minimum(girl_ratio * monthly_chance(fecundability), 1 - 1e-12))
     monthly = [by_month(first_fecundability) / 12, by_month(fecundability) / 12, by_month(after_girl)]
     live = 1 - by_month(stillbirths) - by_month(miscarriages)
-    return Tables(
+    return KernelTables(
         hazard=np.pad(np.cumsum(monthly, axis=1), ((0, 0), (1, 0))),
         sterile=1 - np.asarray(fecund, float)[None],
         outcomes=np.array([live, 1 - by_month(miscarriages)]),
@@ -135,11 +135,11 @@ def tables(
 
 
 def random_keys(rng: np.random.Generator, count: int) -> Array:
-    """Keys for `Women`."""
+    """Keys for `SimulatedWomen`."""
     return rng.integers(0, 2**64, count, dtype=np.uint64)
 
 
-def block_events(model: Tables, women: Women, rules: Sequence[Rule]) -> Events:
+def block_events(model: KernelTables, women: SimulatedWomen, rules: Sequence[Rule]) -> Events:
     """The events of at most about `BLOCK` women, on the calling thread."""
     from fitfert.forward import kernel
 
@@ -152,7 +152,7 @@ def block_events(model: Tables, women: Women, rules: Sequence[Rule]) -> Events:
     return Events(*(column[:count].copy() for column in out))
 
 
-def events(model: Tables, women: Women, rules: Sequence[Rule]) -> Events:
+def events(model: KernelTables, women: SimulatedWomen, rules: Sequence[Rule]) -> Events:
     """The events of any number of women."""
 
     def run(start: int) -> Events:

@@ -53,7 +53,7 @@ def _count_up_to(table: Array, row: int, value: float) -> int:
 def live_through(tables: tuple, women: tuple, met: Array, classes: Array, out: tuple) -> int:
     """Write these women's births into `out` (woman, month, kind, age at death), and return how many.
 
-    `tables` and `women` are as in `histories.Tables` and `histories.Women`. `met` (by rule) and `classes`
+    `tables` and `women` are `histories.KernelTables` and `histories.SimulatedWomen`. `met` (by rule) and `classes`
     are looked up by living sons and daughters.
     """
     hazard, sterile, outcomes, gestation, rest, death, male_share, cost, failure, resume, foresight = tables

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError, check_count
-from fitfert.core.life_course import LifeCourse
 from fitfert.core.parameters import FIRST_AGE, GESTATION
 from fitfert.core.rules import Rule, RuleLike
 from fitfert.core.uncertainty import STEP, Uncertainty
 from fitfert.forward import histories
 from fitfert.forward.birth_intervals import MONTHS, fixed_rest
 from fitfert.forward.births import AGES, Schedule
-from fitfert.forward.process import AGE, Couples, Process, processes
+from fitfert.forward.process import AGE, Couples, Process
 
 BATCHES = 50
 """Independent parts of a run. Their differences give its Monte Carlo error."""
@@ -30,54 +29,65 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """One set of inputs, ready to simulate.
+class MonteCarlo:
+    """A cohort of wives who live under any rule asked for, with the same random numbers each time.
 
-    Marriage, δ, the ages of childbearing and any fitted rules are those at the centre of `process`.
+    A fitted process is taken at its estimates, or at its posterior means. The results are rows for `uncertainty`:
+    the mean of the batches, then a step towards each batch.
     """
 
-    tables: histories.Tables
     process: Process
-    fecundability_cv: float = 0.0
+    women: int = WOMEN
+    seed: int = 0
+    progress: Progress | None = None
+    _counts: dict[tuple[Rule, bytes], Array] = field(init=False, default_factory=dict)
+    _wives: Array = field(init=False, default_factory=lambda: np.zeros((BATCHES, len(AGES)), np.int64))
+
+    uncertainty = Uncertainty("delta", BATCHES - 1)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "women", check_count("women", self.women, 20 * BATCHES, MAX_WOMEN))
+        object.__setattr__(self, "seed", check_count("seed", self.seed, 0))
+        if not self.married[-1] > 0:
+            raise InputError("Nobody marries before 50, so there is nothing to simulate. Check the marriage ages.")
+
+    def _centre(self, values: Array) -> Array:
+        return np.asarray(values.mean(axis=0) if self.process.uncertainty.kind == "draws" else values[0])
 
     @cached_property
     def married(self) -> Array:
         """The share of women who have married by the end of each month."""
-        return _centre(self.process, self.process.married)
+        return self._centre(self.process.married)
 
     @cached_property
     def feticide(self) -> Array:
         """δ by class of family."""
-        return _centre(self.process, self.process.feticide)
+        return self._centre(self.process.feticide)
 
     def couples(self, rule: RuleLike) -> Couples:
         """A rule, a mixture or `fitted`, with one row of shares."""
         found = self.process.couples(rule)
-        return replace(found, shares=_centre(self.process, found.shares)[None])
+        return replace(found, shares=self._centre(found.shares)[None])
 
-    @classmethod
-    def of_course(cls, course: LifeCourse) -> Model:
-        outline = processes(course.outline(), "monthly").groups[None]
-        tables = histories.tables(
-            fecundability=course.at("fecundability", AGE),
-            first_fecundability=course.at("first_fecundability", AGE),
-            fecund=course.at("fecund", AGE),
-            stillbirths=course.at("stillbirths", AGE),
-            miscarriages=course.at("miscarriages", AGE),
-            gestation=[fixed_rest(*pair) for pair in course.gestations()],
-            rest=[fixed_rest(*pair) for pair in course.rests()],
-            dead_by=course.dead_by(),
-            male_share=course.male_share,
-            girl_ratio=course.girl_ratio,
-            failure=course.contraceptive_failure,
-            resume=course.resume,
-        )
-        return cls(tables, outline, course.fecundability_cv)
-
-    @classmethod
-    def of_process(cls, process: Process) -> Model:
-        """The monthly model at a process's estimates, or at its posterior means."""
-        centre = partial(_centre, process)
+    @cached_property
+    def tables(self) -> histories.KernelTables:
+        """The process as the kernel reads it."""
+        process, centre = self.process, self._centre
+        if course := process.course:
+            return histories.tables(
+                fecundability=course.at("fecundability", AGE),
+                first_fecundability=course.at("first_fecundability", AGE),
+                fecund=course.at("fecund", AGE),
+                stillbirths=course.at("stillbirths", AGE),
+                miscarriages=course.at("miscarriages", AGE),
+                gestation=[fixed_rest(*pair) for pair in course.gestations()],
+                rest=[fixed_rest(*pair) for pair in course.rests()],
+                dead_by=course.dead_by(),
+                male_share=float(centre(process.male_share)),
+                girl_ratio=course.girl_ratio,
+                failure=course.contraceptive_failure,
+                resume=course.resume,
+            )
         start = 12 * (process.ages[0] - FIRST_AGE)
         fecund = centre(process.fecund)[start + GESTATION :]
         if (np.diff(fecund) > 1e-12).any():
@@ -85,7 +95,7 @@ class Model:
                 "fecund rises with age, but a simulated woman is sterile for life. Use a LifeCourse, with "
                 "adolescent subfecundity in its fecundability."
             )
-        tables = histories.tables(
+        return histories.tables(
             fecundability=centre(process.fecundability),
             first_fecundability=centre(process.first_fecundability),
             fecund=np.concatenate([np.full(start, fecund[0]), fecund, np.zeros(GESTATION)]),
@@ -93,13 +103,13 @@ class Model:
             dead_by=np.array([[centre(process.girl_mortality)], [centre(process.boy_mortality)]]),
             male_share=float(centre(process.male_share)),
         )
-        return cls(tables, process)
 
-    def women(self, rng: np.random.Generator, quantiles: Array, feticide: Array) -> histories.Women:
+    def draw_women(self, rng: np.random.Generator, quantiles: Array, feticide: Array) -> histories.SimulatedWomen:
         """Women who marry at these quantiles of all women's ages at marriage, under the first rule."""
-        count, variance = len(quantiles), self.fecundability_cv**2
+        count, course = len(quantiles), self.process.course
+        variance = course.fecundability_cv**2 if course else 0
         keys = histories.random_keys(rng, count)
-        return histories.Women(
+        return histories.SimulatedWomen(
             keys=keys,
             shared_keys=keys,
             sharing=0.0,
@@ -110,42 +120,14 @@ class Model:
             feticide=np.tile(feticide, (count, 1)),
         )
 
-
-def _centre(process: Process, values: Array) -> Array:
-    """The estimate, or the posterior mean."""
-    return np.asarray(values.mean(axis=0) if process.uncertainty.kind == "draws" else values[0])
-
-
-@dataclass(frozen=True, eq=False)
-class MonteCarlo:
-    """A cohort of wives who live under any rule asked for, with the same random numbers each time.
-
-    Its results are rows for `uncertainty`: the mean of the batches, then a step towards each batch.
-    """
-
-    model: Model
-    women: int = WOMEN
-    seed: int = 0
-    progress: Progress | None = None
-    _counts: dict[tuple[Rule, bytes], Array] = field(default_factory=dict)
-    _wives: Array = field(default_factory=lambda: np.zeros((BATCHES, len(AGES)), np.int64))
-
-    uncertainty = Uncertainty("delta", BATCHES - 1)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "women", check_count("women", self.women, 20 * BATCHES, MAX_WOMEN))
-        object.__setattr__(self, "seed", check_count("seed", self.seed, 0))
-        if not self.model.married[-1] > 0:
-            raise InputError("Nobody marries before 50, so there is nothing to simulate. Check the marriage ages.")
-
     def schedules(self, scenarios: Sequence[Couples], feticide: Array) -> list[Schedule]:
         """The rates per woman, married or not, of each mixture of rules. Its first row of shares is used."""
         from fitfert.forward.kernel import BOY, GIRL, MISSING
 
-        married = np.tile(self.model.married.reshape(-1, 12).mean(axis=1), (BATCHES + 1, 1))
+        married = np.tile(self.married.reshape(-1, 12).mean(axis=1), (BATCHES + 1, 1))
         found = []
         for counts in self._mixtures(scenarios, feticide):
-            rates = _rows(counts.sum(axis=-1) / self._wives.sum(axis=1)[:, None, None]) * self.model.married[-1]
+            rates = _rows(counts.sum(axis=-1) / self._wives.sum(axis=1)[:, None, None]) * self.married[-1]
             found.append(Schedule(rates[:, GIRL] + rates[:, BOY], rates[:, BOY], rates[:, MISSING], married))
         return found
 
@@ -153,7 +135,7 @@ class MonteCarlo:
         """Births per wife: rows, by `AGES`, by completed age at marriage. NaN where nobody married."""
         from fitfert.forward.kernel import BOY, GIRL
 
-        [counts] = self._mixtures([couples], self.model.feticide)
+        [counts] = self._mixtures([couples], self.feticide)
         wives = _rows(self._wives)[:, None]
         return np.asarray(_rows(counts[:, GIRL] + counts[:, BOY]) / np.where(wives[0] > 0, wives, np.nan))
 
@@ -176,12 +158,12 @@ class MonteCarlo:
             rng = np.random.default_rng([self.seed, *block])
             count = min(histories.BLOCK, sizes[block[0]] - block[1])
             # Ages at marriage are spread evenly over their distribution, so they add almost no noise.
-            quantiles = (np.arange(count) + rng.random(count)) / count * self.model.married[-1]
-            women = self.model.women(rng, quantiles, feticide)
+            quantiles = (np.arange(count) + rng.random(count)) / count * self.married[-1]
+            women = self.draw_women(rng, quantiles, feticide)
             wed = np.minimum(women.marriage, MONTHS - 1) // 12
             tallies = []
             for rule in rules:
-                found = histories.block_events(self.model.tables, women, [rule])
+                found = histories.block_events(self.tables, women, [rule])
                 cells = np.ravel_multi_index((found.kind, found.month // 12, wed[found.woman]), shape)
                 tallies.append(np.bincount(cells, minlength=np.prod(shape)).reshape(shape))
             return np.array(tallies), np.bincount(wed, minlength=len(AGES))

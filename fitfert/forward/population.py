@@ -72,18 +72,12 @@ def _marital(schedule: Schedule, births: Array, wives: Array, thesis: bool) -> d
         return {}
     by_group = _ratio(_grouped(births), _grouped(wives))
     if thesis:
-        return {
-            "tmfr": (schedule.births * _per_wife(schedule, True)).sum(axis=1),
-            "asmfr": 1000 * by_group[:, :-1],
-        }
+        return {"tmfr": (schedule.births * _per_wife(schedule, True)).sum(axis=1), "asmfr": 1000 * by_group[:, :-1]}
     return {"tmfr": 5 * np.nansum(by_group, axis=1), "asmfr": 1000 * by_group}
 
 
 def _sexes(births: Array, boys: Array, missing: Array) -> dict[str, Array]:
-    return {
-        "srb": 100 * _ratio(boys, births - boys),
-        "missing_per_1000_births": 1000 * _ratio(missing, births),
-    }
+    return {"srb": 100 * _ratio(boys, births - boys), "missing_per_1000_births": 1000 * _ratio(missing, births)}
 
 
 def cohort_rates(schedule: Schedule, thesis: bool = False) -> dict[str, Array]:

@@ -1,19 +1,27 @@
-"""The one form in which parameters, a family fit or a posterior reach the forward models."""
+"""The one form in which stated parameters, a fit or a posterior reach the forward models.
+
+A new feature of reproduction is a field of `Process`. `stated_process` fills it from a user's parameters and a model
+from its estimates. `renewal` computes with it, and `MonteCarlo.tables` hands it to the kernel.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from fitfert.core.arrays import Array
 from fitfert.core.composition import CLASSES, feticide_by_class
 from fitfert.core.errors import InputError, check_choice
+from fitfert.core.life_course import LifeCourse
 from fitfert.core.parameters import FIRST_AGE, GESTATION, Reproduction, rest_distribution
 from fitfert.core.rules import Rule, RuleLike, as_mixture
 from fitfert.core.uncertainty import Uncertainty
 from fitfert.forward.birth_intervals import MONTHS, fixed_rest
+
+if TYPE_CHECKING:
+    from fitfert.forward.monte_carlo import MonteCarlo
 
 AGE = FIRST_AGE + np.arange(MONTHS) / 12
 """The exact age at the start of each month of a monthly series."""
@@ -52,6 +60,8 @@ class Process:
         θ in years, if the closed form is to be used.
     fitted : Couples or None
         The fitted shares of the rules, if the source is a fit.
+    course : LifeCourse or None
+        If given, the process can only be simulated, and this replaces its fecundability, rest, β and mortality.
     """
 
     fecundability: Array
@@ -67,6 +77,7 @@ class Process:
     fixed_rest: float | None = None
     fitted: Couples | None = None
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    course: LifeCourse | None = None
 
     def __len__(self) -> int:
         return len(self.fecundability)
@@ -85,7 +96,14 @@ class Process:
 class Processes:
     """The process of each group of a source (one group, None, without `by`), and what to say about it.
 
-    `widowhood` is false if the source's rates already reflect it.
+    Attributes
+    ----------
+    widowhood : bool
+        False if the source's rates already reflect it.
+    method, natural_ratio
+        What the user chose, if anything.
+    simulators : dict
+        The `MonteCarlo` of each group, if the source is simulated and not computed.
     """
 
     groups: dict[str | None, Process]
@@ -94,15 +112,22 @@ class Processes:
     warnings: tuple[str, ...] = ()
     country: str | None = None
     widowhood: bool = True
+    method: str | None = None
+    natural_ratio: float | None = None
+    simulators: dict[str | None, MonteCarlo] = field(default_factory=dict)
+
+    def _processes(self, method: str | None = None) -> Processes:
+        return self
 
 
-class Fitted(Protocol):
-    """A fit or a posterior."""
+@runtime_checkable
+class Projectable(Protocol):
+    """A result that can be projected: a fit, a posterior, a calibration, a parameter file or a simulation."""
 
     def _processes(self, method: str | None = None) -> Processes: ...
 
 
-Source: TypeAlias = Reproduction | Fitted
+ProcessSource: TypeAlias = Reproduction | LifeCourse | Projectable
 
 
 def in_words(label: str) -> str:
@@ -110,16 +135,26 @@ def in_words(label: str) -> str:
     return "the fitted rules" if label == "fitted" else f"the rule {label}"
 
 
-def processes(source: Source, method: str | None = None) -> Processes:
-    """The processes of a source. `method` is `closed` or `monthly`; by default, closed where it applies."""
+def processes(source: ProcessSource, method: str | None = None, *, simulated: bool = False) -> Processes:
+    """The processes of a source. `method` is `closed` or `monthly`; by default, closed where it applies.
+
+    A source that can only be simulated is refused, unless the caller can use one and says so with `simulated`.
+    """
     if method is not None:
         check_choice("method", method, "closed", "monthly")
     if isinstance(source, Reproduction):
-        found = Processes({None: _stated(source, method)})
-    elif hasattr(source, "_processes"):
+        found = Processes({None: stated_process(source, method)}, method=method)
+    elif isinstance(source, LifeCourse):
+        found = Processes({None: replace(stated_process(source.outline(), "monthly"), course=source)})
+    elif isinstance(source, Projectable):
         found = source._processes(method)
     else:
         raise InputError(f"Give a Reproduction, or a FamilyBuilding fit or posterior, not {type(source).__name__}.")
+    if found.simulators or any(process.course for process in found.groups.values()):
+        if not simulated:
+            raise InputError("A LifeCourse or a simulation can only be simulated. Use simulate() or project().")
+        if method == "closed":
+            raise InputError("A simulated cohort has no closed form. Leave the method out.")
     if method == "closed" and any(process.fixed_rest is None for process in found.groups.values()):
         raise InputError(
             "The closed form needs one fixed rest, one fecundability and no feticide. Use method='monthly'."
@@ -127,7 +162,8 @@ def processes(source: Source, method: str | None = None) -> Processes:
     return found
 
 
-def _stated(params: Reproduction, method: str | None) -> Process:
+def stated_process(params: Reproduction, method: str | None) -> Process:
+    """The process of stated parameters: one row, with no uncertainty."""
     periods, shares = rest_distribution(params.rest)
     first = params.first_fecundability or params.fecundability
     feticide = np.zeros(len(CLASSES)) if params.feticide is None else feticide_by_class(params.feticide)

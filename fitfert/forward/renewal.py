@@ -70,7 +70,7 @@ class _Steps:
 
     def interval(self, s: int, d: int) -> Array:
         """The generating function of the time from a delivery to the next."""
-        return self._intervals[int(composition_class(s, d)) * self._selective]
+        return self._intervals[int(composition_class(s, d)) if self._selective else 0]
 
     def moves(self, s: int, d: int) -> tuple[Array, list[tuple[tuple[int, int], Array]]]:
         """The chance that a birth leaves a couple where it is on the grid, and where else it may take them."""
@@ -78,7 +78,8 @@ class _Steps:
         male = male_share_at_birth(process.male_share[rows], process.feticide[rows, composition_class(s, d)])
         son = ((s + 1, d), (male * (1 - process.boy_mortality[rows]))[:, None])
         daughter = ((s, d + 1), ((1 - male) * (1 - process.girl_mortality[rows]))[:, None])
-        moves = [son] * (s < self._grid[0].size - 1) + [daughter] * (d < self._grid[1].size - 1)
+        sons, daughters = (axis.size for axis in self._grid)
+        moves = [((i, j), chance) for (i, j), chance in (son, daughter) if i < sons and j < daughters]
         return np.asarray(1 - sum(chance for _, chance in moves)), moves
 
 

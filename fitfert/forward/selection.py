@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -25,11 +25,11 @@ from fitfert.forward.sex_ratio import (
     male_share_at_birth,
 )
 
-Quantity = tuple[dict[str, Any], Callable[[Array, Array], Array]]
+Formula = tuple[dict[str, Any], Callable[[Array, Array], Array]]
 
 
 @dataclass(frozen=True, eq=False)
-class Rate:
+class FeticideRate:
     """One δ: its keys, its natural male share, and either its four numbers or its posterior draws."""
 
     keys: dict[str, Any]
@@ -46,34 +46,35 @@ class Rate:
             values = function(np.array([delta, delta - 1e-7, lower, upper, 0, 0.5]), self.natural)
         values = np.where(np.isfinite(values), values, np.nan).tolist()
         ends = values[2:4] if values[5] >= values[4] else values[3:1:-1]
-        return {
-            "estimate": values[0],
-            "se": abs(values[0] - values[1]) / 1e-7 * se,
-            "lower": ends[0],
-            "upper": ends[1],
-        }
+        return {"estimate": values[0], "se": abs(values[0] - values[1]) / 1e-7 * se, "lower": ends[0], "upper": ends[1]}
+
+
+@runtime_checkable
+class FeticideSource(Protocol):
+    """A result that may hold an estimate of δ."""
+
+    def _feticide_rates(self) -> list[FeticideRate]: ...
 
 
 def _result(
-    kind: str, title: str, delta: Any, ratio: float | None, quantities: Sequence[Quantity], note: str
+    kind: str, title: str, delta: float | FeticideSource, ratio: float | None, quantities: Sequence[Formula], note: str
 ) -> Result:
-    if hasattr(delta, "_rates"):
+    by, warnings = (delta.by, delta.warnings) if isinstance(delta, Result) else (None, ())
+    if isinstance(delta, FeticideSource) and isinstance(delta, Result):
         if ratio is not None:
             raise InputError("A fit's δ goes with its own natural ratio. To change that, fit again.")
-        rates, notes = delta._rates(), (f"From: {delta.title}.", OMISSION_CAUTION)
+        rates, notes = delta._feticide_rates(), (f"From: {delta.title}.", OMISSION_CAUTION)
     else:
         ratio = NATURAL_RATIO if ratio is None else ratio
-        rates = [Rate({}, np.array(natural_share(ratio)), {"estimate": check_number("delta", delta, -1, 1)})]
-        notes = (
-            f"δ is given as {delta:g}.",
-            f"With no selection there would be {ratio:g} boys per 100 girls.",
-        )
+        rates = [FeticideRate({}, np.array(natural_share(ratio)), {"estimate": check_number("delta", delta, -1, 1)})]
+        notes = (f"δ is given as {delta:g}.", f"With no selection there would be {ratio:g} boys per 100 girls.")
     table = tidy_table(rate.keys | keys | rate.carry(function) for rate in rates for keys, function in quantities)
-    by, warnings = getattr(delta, "by", None), getattr(delta, "warnings", ())
     return Result(kind=kind, title=title, _table=table, _remarks=(note, *notes), warnings=warnings, by=by)
 
 
-def missing_girls(delta: Any, births: float, *, convention: str = "live", natural_ratio: float | None = None) -> Result:
+def missing_girls(
+    delta: float | FeticideSource, births: float, *, convention: str = "live", natural_ratio: float | None = None
+) -> Result:
     """The girls missing from a year's births, and the sex ratio that is left.
 
     Parameters
@@ -84,20 +85,24 @@ def missing_girls(delta: Any, births: float, *, convention: str = "live", natura
     natural_ratio : float, optional
         Boys per 100 girls with no selection, for a δ given as a number. The default is 106.
 
+    Returns
+    -------
+    Result
+        The terms `missing_girls`, `male_share` and `girls_per_1000_boys`.
+
+    References
+    ----------
+    Biswas, S. and Dihidar, S. (2008). "Estimation of Female Feticide Rate and Its Relationship with Other Related
+    Parameters". International Journal of Statistical Sciences 8, 45-60.
+
     Examples
     --------
     >>> round(missing_girls(0.005, 1e9, convention="paper").row("missing_girls").estimate)
     2427184
     """
-    births, live = (
-        check_number("births", births),
-        check_choice("convention", convention, "live", "paper") == "live",
-    )
-    quantities: list[Quantity] = [
-        (
-            {"term": "missing_girls"},
-            lambda d, a: births * aborted_share(a, d) / (1 - live * aborted_share(a, d)),
-        ),
+    births, live = (check_number("births", births), check_choice("convention", convention, "live", "paper") == "live")
+    quantities: list[Formula] = [
+        ({"term": "missing_girls"}, lambda d, a: births * aborted_share(a, d) / (1 - live * aborted_share(a, d))),
         ({"term": "male_share"}, lambda d, a: male_share_at_birth(a, d)),
         ({"term": "girls_per_1000_boys"}, lambda d, a: 1000 / male_share_at_birth(a, d) - 1000),
     ]
@@ -108,7 +113,10 @@ def missing_girls(delta: Any, births: float, *, convention: str = "live", natura
 
 
 def male_share_by_age(
-    delta: Any, mortality: LifeTable | Mapping[str, Sequence[float]], *, natural_ratio: float | None = None
+    delta: float | FeticideSource,
+    mortality: LifeTable | Mapping[str, Sequence[float]],
+    *,
+    natural_ratio: float | None = None,
 ) -> Result:
     """The share male at each exact age, in a cohort born under δ.
 
@@ -117,6 +125,16 @@ def male_share_by_age(
     delta : float, or a Feticide fit or posterior
     mortality : LifeTable or mapping
         A life table, or for `male` and `female` the chances of dying in the first year, the second and so on.
+
+    Returns
+    -------
+    Result
+        The term `male_share`, by `age`.
+
+    References
+    ----------
+    Biswas, S. and Dihidar, S. (2008). "Estimation of Female Feticide Rate and Its Relationship with Other Related
+    Parameters". International Journal of Statistical Sciences 8, 45-60.
 
     Examples
     --------
@@ -138,7 +156,7 @@ def male_share_by_age(
             for sex in ("female", "male")
         )
 
-    def at(age: int, survival: float) -> Quantity:
+    def at(age: int, survival: float) -> Formula:
         return {"term": "male_share", "age": age}, lambda d, a: male_share_alive(a, d, survival)
 
     quantities = [at(age, survival) for age, survival in enumerate(np.cumprod([1, *(boys / girls)]))]
@@ -159,11 +177,29 @@ def _infant_mortality(male_share: float, infant_mortality: float) -> Callable[[A
 
 
 def infant_mortality_gap(
-    delta: Any, male_share: float, infant_mortality: float, *, natural_ratio: float | None = None
+    delta: float | FeticideSource, male_share: float, infant_mortality: float, *, natural_ratio: float | None = None
 ) -> Result:
     """Girls' infant mortality less boys', as δ and the share male at age 1 imply it (equation 5).
 
-    `infant_mortality` is the mean of the two sexes', as a share.
+    Parameters
+    ----------
+    delta : float, or a Feticide fit or posterior
+    male_share : float
+        The share male at exact age 1.
+    infant_mortality : float
+        The mean of the two sexes' chances of dying in infancy.
+    natural_ratio : float, optional
+        Boys per 100 girls with no selection, for a δ given as a number. The default is 106.
+
+    Returns
+    -------
+    Result
+        The term `infant_mortality_gap`.
+
+    References
+    ----------
+    Biswas, S. and Dihidar, S. (2008). "Estimation of Female Feticide Rate and Its Relationship with Other Related
+    Parameters". International Journal of Statistical Sciences 8, 45-60.
 
     Examples
     --------
@@ -171,7 +207,7 @@ def infant_mortality_gap(
     0.004
     """
     by_sex = _infant_mortality(male_share, infant_mortality)
-    gap: Quantity = {"term": "infant_mortality_gap"}, lambda d, a: -np.subtract(*by_sex(d, a))
+    gap: Formula = {"term": "infant_mortality_gap"}, lambda d, a: -np.subtract(*by_sex(d, a))
     note = "The gap is girls' chance of dying in infancy less boys'. The share male is taken as exact."
     return _result("mortality_gap", "Infant mortality gap", delta, natural_ratio, [gap], note)
 
@@ -184,6 +220,23 @@ def _at_birth(at_one: float, infant_mortality: Any) -> Any:
 def life_expectancy_at_one(at_birth: float, infant_mortality: float) -> float:
     """e₁ from e₀ and infant mortality, with infant deaths taken at mid-year as in the paper.
 
+    Parameters
+    ----------
+    at_birth : float
+        e₀, in years.
+    infant_mortality : float
+        The chance of dying in infancy.
+
+    Returns
+    -------
+    float
+        e₁, in years.
+
+    References
+    ----------
+    Biswas, S. and Dihidar, S. (2008). "Estimation of Female Feticide Rate and Its Relationship with Other Related
+    Parameters". International Journal of Statistical Sciences 8, 45-60.
+
     Examples
     --------
     >>> round(life_expectancy_at_one(61.6, 0.06726), 1)
@@ -194,7 +247,7 @@ def life_expectancy_at_one(at_birth: float, infant_mortality: float) -> float:
 
 
 def life_expectancy_gap(
-    delta: Any,
+    delta: float | FeticideSource,
     male_share: float,
     infant_mortality: float,
     *,
@@ -204,7 +257,27 @@ def life_expectancy_gap(
 ) -> Result:
     """Women's life expectancy at birth less men's, through the infant mortality gap (equation 15, corrected).
 
-    `male` and `female` are the life expectancies at age 1. The rest are as in `infant_mortality_gap`.
+    Parameters
+    ----------
+    delta : float, or a Feticide fit or posterior
+    male_share : float
+        The share male at exact age 1.
+    infant_mortality : float
+        The mean of the two sexes' chances of dying in infancy.
+    male, female : float
+        The life expectancies at age 1.
+    natural_ratio : float, optional
+        Boys per 100 girls with no selection, for a δ given as a number. The default is 106.
+
+    Returns
+    -------
+    Result
+        The term `life_expectancy_gap`, in years.
+
+    References
+    ----------
+    Biswas, S. and Dihidar, S. (2008). "Estimation of Female Feticide Rate and Its Relationship with Other Related
+    Parameters". International Journal of Statistical Sciences 8, 45-60.
 
     Examples
     --------
@@ -223,10 +296,5 @@ def life_expectancy_gap(
 
     note = "This is an identity between sex ratios and mortality. It does not show that δ changes anyone's life span."
     return _result(
-        "life_gap",
-        "Life expectancy gap",
-        delta,
-        natural_ratio,
-        [({"term": "life_expectancy_gap"}, gap)],
-        note,
+        "life_gap", "Life expectancy gap", delta, natural_ratio, [({"term": "life_expectancy_gap"}, gap)], note
     )

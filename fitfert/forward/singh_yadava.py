@@ -116,6 +116,15 @@ def births_in_window(window: float, fecundability: float, rest: RestLike, fecund
     cv : float
         The coefficient of variation of m between women, under a gamma distribution.
 
+    Returns
+    -------
+    scipy.stats.rv_discrete
+        Frozen, so that `pmf`, `mean` and `rvs` need no parameters.
+
+    References
+    ----------
+    "A Simple Procedure for Estimating the Parameters of the Singh and Yadava Model for Fertility".
+
     Examples
     --------
     >>> births = births_in_window(7, 0.647, rest={1: 0.4, 1.75: 0.6}, fecund=0.96)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,18 @@ from fitfert.core.parameters import FIRST_AGE, GESTATION, RestLike
 from fitfert.core.result import Result, choose_group, tidy_table
 from fitfert.core.rules import RuleLike, as_mixture
 from fitfert.forward.birth_intervals import MONTHS
-from fitfert.forward.process import in_words, processes
+from fitfert.forward.process import Projectable, in_words, processes
 from fitfert.forward.singh_yadava import Fecundity
 from fitfert.forward.stopping_moments import GammaWaits, MonthlyWaits, Waits, stopping_parity
 
 _PERCENTS = (10, 25, 50, 75, 90)
+
+
+@runtime_checkable
+class FecunditySource(Protocol):
+    """A result that may describe women by a rate of conception and a rest, with no ages."""
+
+    def _fecundity(self) -> dict[str | None, Fecundity] | None: ...
 
 
 def _satisfied(waits: Waits) -> Array:
@@ -47,10 +54,7 @@ def _quantile(waits: Waits, horizon: float, share: float) -> Array:
         gap = waits.moment(0, time) - target
         low, high = np.where(gap <= 0, time, low), np.where(gap > 0, time, high)
         newton = time - gap / np.maximum(waits.density(time), 1e-200)
-        before, time = (
-            time,
-            np.where((low <= newton) & (newton <= high) & (target > 0), newton, (low + high) / 2),
-        )
+        before, time = (time, np.where((low <= newton) & (newton <= high) & (target > 0), newton, (low + high) / 2))
         if np.abs(time - before).max() < 1e-10:
             break
     return np.asarray(time + 0 * _satisfied(waits))
@@ -128,11 +132,33 @@ class WaitingTime(Result):
         return np.vectorize(lambda x: waits.uncertainty.summarise(function(waits, x)).estimate, [float])(points)[()]
 
     def cdf(self, years: ArrayLike) -> Any:
-        """The share of satisfied couples who are satisfied by then."""
+        """The share of satisfied couples who are satisfied by then.
+
+        Parameters
+        ----------
+        years : float or array
+            Years since marriage.
+
+        Returns
+        -------
+        float or array
+            Shaped like `years`.
+        """
         return self._at(years, lambda waits, t: _by(waits, min(t, self.horizon)) / _satisfied(waits))
 
     def pdf(self, years: ArrayLike) -> Any:
-        """The density of the wait among satisfied couples, per year."""
+        """The density of the wait among satisfied couples, per year.
+
+        Parameters
+        ----------
+        years : float or array
+            Years since marriage.
+
+        Returns
+        -------
+        float or array
+            Shaped like `years`.
+        """
 
         def density(waits: Waits, t: float) -> Array:
             return waits.density(np.full(len(waits.parity), t)) * (t <= self.horizon) / _satisfied(waits)
@@ -140,11 +166,33 @@ class WaitingTime(Result):
         return self._at(years, density)
 
     def quantile(self, share: ArrayLike) -> Any:
-        """The time by which this share of the satisfied couples are satisfied."""
+        """The time by which this share of the satisfied couples are satisfied.
+
+        Parameters
+        ----------
+        share : float or array
+            Between 0 and 1.
+
+        Returns
+        -------
+        float or array
+            Years since marriage.
+        """
         return self._at(share, lambda w, x: _quantile(w, self.horizon, check_number("A quantile", x, 0, 1, ends="()")))
 
     def curve(self, years: Sequence[float] | None = None) -> pd.DataFrame:
-        """The share of all couples who are satisfied by each time, with intervals."""
+        """The share of all couples who are satisfied by each time, with intervals.
+
+        Parameters
+        ----------
+        years : sequence of float, optional
+            Years since marriage. The default is 51 times, up to the horizon or 25.
+
+        Returns
+        -------
+        DataFrame
+            `years`, `estimate`, `se`, `lower` and `upper`.
+        """
         times = np.linspace(0, min(self.horizon, 25), 51).tolist() if years is None else years
         return pd.DataFrame(
             self._keys(group)
@@ -161,6 +209,18 @@ class WaitingTime(Result):
         """The couples who complete their family in each year, given the marriages of each year.
 
         Marriages are spread evenly over their year. The result runs to `until`, or to the last year given.
+
+        Parameters
+        ----------
+        marriages : mapping
+            From each calendar year to its marriages.
+        until : int, optional
+            The last year of the result.
+
+        Returns
+        -------
+        Result
+            The term `newly_satisfied`, by `year`.
         """
         counts = {check_count("A year", y, 0, 9999): check_number("Marriages", n) for y, n in dict(marriages).items()}
         if not counts or len(counts) != max(counts) - min(counts) + 1:
@@ -232,29 +292,38 @@ def waiting_time(
     group : str, optional
         One group of a fit made with `by`. The default is all of them.
 
+    Returns
+    -------
+    WaitingTime
+        The wait's mean, deviation and quantiles, the share satisfied, and the parity at which they stop.
+
+    References
+    ----------
+    Pathak, K. B. and Saxena, P. C. "On the Time Required for Attaining the Desired Size and Sex Composition of the
+    Family".
+
     Examples
     --------
     >>> wait = waiting_time("1S1D/3", fecundability=0.4, rest=1.25, horizon=10, stay_fecund=0.96, male_share=0.5)
     >>> round(wait.mean, 2), round(wait.satisfied, 4)
     (6.39, 0.6312)
     """
-    if hasattr(rule, "_processes"):
+    if isinstance(rule, Projectable):
         raise InputError("waiting_time takes the rule first, as in waiting_time('2C', fit).")
     limit = check_number("horizon", math.inf if horizon is None else horizon, 0, math.inf, ends="(]")
     rates = {"fecundability": fecundability, "rest": rest}
     couple = {"stay_fecund": stay_fecund, "male_share": male_share, "gestation": gestation}
     couple |= {"boy_mortality": boy_mortality, "girl_mortality": girl_mortality}
     waits: dict[str | None, Waits]
-    if source is None or getattr(source, "kind", None) == "births":
-        _refuse({"marriage_age": marriage_age} | ({} if source is None else rates), "does not apply here")
-        if source is None and (fecundability is None or rest is None):
+    women = source._fecundity() if isinstance(source, FecunditySource) else None
+    if source is None:
+        if fecundability is None or rest is None:
             raise InputError("A waiting time needs a fecundability and a rest period, or a fit that supplies them.")
-        women = {None: Fecundity.stated(fecundability, rest)} if source is None else source._women()  # type: ignore[arg-type]
-        label, by, warnings = (
-            str(as_mixture(rule)),
-            getattr(source, "by", None),
-            getattr(source, "warnings", ()),
-        )
+        women = {None: Fecundity.stated(fecundability, rest)}
+    if women:
+        _refuse({"marriage_age": marriage_age} | ({} if source is None else rates), "does not apply here")
+        label = str(as_mixture(rule))
+        by, warnings = (None, ()) if source is None else (source.by, source.warnings)
         parity, delay, notes = _couples(rule, **{name: x for name, x in couple.items() if x is not None})
         waits = {g: GammaWaits(w, parity, delay, limit) for g, w in _chosen(women, group).items()}
         if source is not None:
@@ -262,12 +331,8 @@ def waiting_time(
     else:
         _refuse(rates | couple, "comes from the fit or the parameters")
         found = processes(source, "monthly")
-        by, warnings, notes, waits = (
-            found.by,
-            found.warnings,
-            [*found.notes, "No birth comes after age 49."],
-            {},
-        )
+        by, warnings, waits = found.by, found.warnings, {}
+        notes = [*found.notes, "No birth comes after age 49."]
         for name, process in _chosen(found.groups, group).items():
             couples, weddings = process.couples(rule), np.diff(process.married, prepend=0)
             if marriage_age is not None:

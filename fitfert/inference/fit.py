@@ -13,9 +13,10 @@ from fitfert.core import text
 from fitfert.core.errors import InputError
 from fitfert.core.result import Result, choose_group
 from fitfert.forward.process import Processes
-from fitfert.forward.selection import Rate
+from fitfert.forward.selection import FeticideRate
 from fitfert.forward.singh_yadava import Fecundity
 from fitfert.inference.estimates import Estimates
+from fitfert.inference.fitted_model import FittedModel
 from fitfert.inference.goodness_of_fit import GoodnessOfFit
 
 
@@ -30,30 +31,55 @@ class Fit(Result):
     """
 
     country: str | None = None
-    _settings: dict[str, Any]
-    _estimates: dict[str | None, Estimates]
+    _model: FittedModel
     _gof: GoodnessOfFit | None
     _curves: pd.DataFrame
 
+    @property
+    def _estimates(self) -> dict[str | None, Estimates]:
+        return self._model.estimates
+
     def gof(self) -> GoodnessOfFit:
-        """Observed against expected counts, with χ², G², degrees of freedom and a p-value."""
+        """Observed against expected counts, with χ², G², degrees of freedom and a p-value.
+
+        Returns
+        -------
+        GoodnessOfFit
+            A row for each cell, and the test's `statistics`.
+        """
         if self._gof is None:
             raise InputError("This fit has no test of fit: its data give no counts to compare with the model.")
         return replace(self._gof, warnings=self.warnings, _remarks=(f"From: {self.title}.",))
 
     def covariance(self, group: str | None = None) -> pd.DataFrame:
-        """The covariance matrix of the parameters. With `by`, name the group.
+        """The covariance matrix of the parameters.
 
         A `Feticide` fit's strata overlap, and it has only their variances. The entries of a tied share are blank.
+
+        Parameters
+        ----------
+        group : str, optional
+            Which group, for a result made with `by`.
+
+        Returns
+        -------
+        DataFrame
+            Square, with the parameters' names on both axes.
         """
         estimates = choose_group(self._estimates, group)
         if estimates.draws is not None:
             return pd.DataFrame(estimates.draws, columns=estimates.names).cov()
         matrix = pd.DataFrame(estimates.covariance(), index=estimates.names, columns=estimates.names)
-        return matrix.where(np.eye(len(matrix), dtype=bool)) if self.kind == "feticide" else matrix
+        return matrix if self._model.has_covariances else matrix.where(np.eye(len(matrix), dtype=bool))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit as JSON, which `fitfert.load` opens in this and every later release."""
+        """Write the fit as JSON, which `fitfert.load` opens in this and every later release.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. A posterior's draws go in a second file beside it.
+        """
         from fitfert.inference.saved import save
 
         save(self, path)
@@ -61,52 +87,25 @@ class Fit(Result):
     def _details(self) -> list[str]:
         if self._gof is None:
             return []
-        cells = self._gof.tidy().drop(columns=["observed_mean", "expected_mean"] * (self.kind != "family"))
-        return [text.as_text(cells)] * (self.by is None) + [self._gof._verdict()]
+        cells = self._gof.tidy().drop(columns=[] if self._model.shows_means else ["observed_mean", "expected_mean"])
+        return [self._gof._verdict()] if self.by else [text.as_text(cells), self._gof._verdict()]
 
     def _gof_record(self) -> dict[str, Any] | None:
         return None if self._gof is None else self._gof._gof_record()
 
     def _processes(self, method: str | None = None) -> Processes:
-        from fitfert.models.family.specification import FamilySpecification
-
-        if self.kind != "family":
+        if (found := self._model.processes()) is None:
             raise InputError(
                 f"This needs a family fit, and was given a {self.kind} fit. Make one with `fitfert fit family`, "
                 "or with FamilyBuilding(survey).fit()."
             )
-        form = FamilySpecification.from_settings(self._settings)
-        groups = {group: form.process(estimates) for group, estimates in self._estimates.items()}
-        notes = (f"From: {self.title}.", *self._settings["forward_notes"])
-        return Processes(groups, self.by, notes, self.warnings, self.country, self._needs_widowhood())
+        notes = (f"From: {self.title}.", *found.notes)
+        return replace(found, by=self.by, notes=notes, warnings=self.warnings, country=self.country)
 
-    def _needs_widowhood(self) -> bool:
-        """False if the fit took widows as still married, so that its sterility holds their lost births already."""
-        if "widowhood" in self._settings:
-            return bool(self._settings["widowhood"])
-        # The first saved fits have this only in their notes.
-        return not any("widowhood reads as sterility" in note for note in self._remarks)
+    def _fecundity(self) -> dict[str | None, Fecundity] | None:
+        return self._model.fecundity()
 
-    def _women(self) -> dict[str | None, Fecundity]:
-        from fitfert.models.singh_yadava.likelihood import fecundity_of
-
-        return {group: fecundity_of(x.names, x.values, x.uncertainty) for group, x in self._estimates.items()}
-
-    def _rates(self) -> list[Rate]:
-        """The overall δ of each group, or of each row of a published table."""
-        from fitfert.models.feticide.strata import label
-
-        if self.kind != "feticide":
+    def _feticide_rates(self) -> list[FeticideRate]:
+        if (rates := self._model.feticide_rates(self.by)) is None:
             raise InputError(f"This needs a feticide fit, and was given a {self.kind} fit.")
-        rows = self._table[self._table["term"] == "delta"]
-        rows = rows[rows["earlier"] == "all"] if (rows["earlier"] == "all").any() else rows
-        rates = []
-        for row in rows.to_dict("records"):
-            keys = {name: row[name] for name in rows.columns[1 : rows.columns.get_loc("estimate")] if row[name]}
-            estimates, natural = self._estimates[keys.get(self.by)], np.array(self._settings["natural"])
-            if estimates.draws is None:
-                rates.append(Rate(keys, natural, row))
-            else:
-                name = label({name: value for name, value in keys.items() if name != self.by})
-                rates.append(Rate(keys, estimates["natural"], row, estimates[f"delta[{name}]"]))
         return rates

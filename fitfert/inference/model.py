@@ -18,6 +18,7 @@ from fitfert.core.errors import FitWarning, InputError, check_count
 from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, tidy_table
 from fitfert.inference.estimation import GroupFit, fit_likelihood
 from fitfert.inference.fit import Fit
+from fitfert.inference.fitted_model import FittedModel
 from fitfert.inference.goodness_of_fit import GoodnessOfFit
 from fitfert.survey.data import Survey
 
@@ -78,6 +79,7 @@ class Model(ABC):
 
     _kind: ClassVar[str]
     _name: ClassVar[str]
+    _fitted: ClassVar[type[FittedModel]] = FittedModel
     _gof_subject: ClassVar[str] = "Goodness of fit"
     _slow: ClassVar[bool] = True
     """Whether a group takes long enough to be worth sending to another process."""
@@ -221,8 +223,7 @@ class Model(ABC):
             "warnings": (*failures, *grouped_warnings(self._by, {g: fit.warnings for g, fit in groups.items()})),
             "_table": tidy_table(keyed("rows")),
             "_remarks": tuple(dict.fromkeys(notes)),
-            "_settings": self._settings(),
-            "_estimates": {group: fit.estimates for group, fit in groups.items()},
+            "_model": self._fitted(self._settings(), {g: x.estimates for g, x in groups.items()}, keyed("rows"), notes),
             "_gof": GoodnessOfFit.of(test or self._gof_subject, by, tests) if tests else None,
             "_curves": pd.DataFrame(keyed("curves")),
         }

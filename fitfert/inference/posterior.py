@@ -35,12 +35,36 @@ class Posterior(Fit):
         return container(self._datasets)
 
     def draws(self, group: str | None = None) -> pd.DataFrame:
-        """The parameters (across) in each draw (down). With `by`, name the group."""
+        """The parameters (across) in each draw (down).
+
+        Parameters
+        ----------
+        group : str, optional
+            Which group, for a result made with `by`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw and a column for each parameter.
+        """
         estimates = choose_group(self._estimates, group)
         return pd.DataFrame(estimates.values, columns=estimates.names)
 
     def probability(self, event: Callable[[pd.DataFrame], Any], group: str | None = None) -> float:
-        """The posterior probability of an event, as in ``posterior.probability(lambda x: x["m"] > 0.6)``."""
+        """The posterior probability of an event, as in ``posterior.probability(lambda x: x["m"] > 0.6)``.
+
+        Parameters
+        ----------
+        event : callable
+            Takes `draws()` and says whether the event holds in each row.
+        group : str, optional
+            Which group, for a result made with `by`.
+
+        Returns
+        -------
+        float
+            The share of draws in which it holds.
+        """
         return float(np.mean(event(self.draws(group))))
 
     def _details(self) -> list[str]:

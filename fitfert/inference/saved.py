@@ -10,7 +10,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from fitfert.core.errors import InputError
 from fitfert.core.result import tidy_table
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.fit import Fit
+from fitfert.inference.fitted_model import FittedModel
 from fitfert.inference.goodness_of_fit import GoodnessOfFit
 from fitfert.inference.posterior import Posterior
 from fitfert.io.output import DRAWS, SAVED_FIT, check_destination, replacing, write_text
@@ -47,7 +48,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "gof_subject": fit._gof and fit._gof.title,
         "warnings": [Caveat.of(line).record() for line in fit.warnings],
         "notes": fit._remarks,
-        "settings": fit._settings,
+        "settings": fit._model.settings,
         "groups": [{"group": group, **_pack(estimates)} for group, estimates in fit._estimates.items()],
         "curves": text.records(fit._curves),
     }
@@ -129,19 +130,8 @@ def _read(path: Path) -> dict[str, Any]:
     return content
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit or a posterior that `save` wrote, in this release or any earlier one.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> from fitfert import SinghYadava
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     SinghYadava("varanasi").fit().save(f"{folder}/fit.json")
-    ...     round(float(load(f"{folder}/fit.json").row("m").estimate), 4)
-    0.6507
-    """
-    path = Path(path)
+def load(path: Path, models: Mapping[str, type[FittedModel]]) -> Fit:
+    """The fit in a file. `models` says what each kind of fit is."""
     saved = _read(path)
     if not 1 <= saved["format_version"] <= FORMAT_VERSION:
         raise InputError(
@@ -149,15 +139,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
             "Upgrade fitfert."
         )
     try:
-        fit = _restore(saved, path)
+        fit = _restore(saved, path, models.get(saved["kind"], FittedModel))
         # Whatever a forward function will need is tried now, while the file can still be named as the cause.
-        needs: dict[str, Callable[[], object]] = {
-            "family": fit._processes,
-            "births": fit._women,
-            "feticide": fit._rates,
-        }
-        if fit.kind in needs:
-            needs[fit.kind]()
+        fit._model.processes(), fit._model.fecundity(), fit._model.feticide_rates(fit.by)
         return fit
     except InputError:
         raise
@@ -165,7 +149,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Fit and save it again.") from None
 
 
-def _restore(saved: dict[str, Any], path: Path) -> Fit:
+def _restore(saved: dict[str, Any], path: Path, model: type[FittedModel]) -> Fit:
     gof = None
     if saved["gof"] is not None:
         statistics = dict(saved["gof"])
@@ -174,18 +158,17 @@ def _restore(saved: dict[str, Any], path: Path) -> Fit:
     datasets = _read_draws(path, saved["posterior"]["file"]) if "posterior" in saved else {}
     draws = datasets.pop("fitfert") if datasets else None
     blanks = dict.fromkeys(saved["number_columns"], math.nan)
+    records = [{k: blanks.get(k) if v is None else v for k, v in row.items()} for row in saved["estimates"]]
+    estimates = {
+        group["group"]: _unpack(group, None if draws is None else draws[f"group_{i}"].to_numpy())
+        for i, group in enumerate(saved["groups"])
+    }
     fields = {
         **{name: saved[name] for name in ("kind", "title", "by", "country")},
         "warnings": tuple(Caveat(**record) for record in saved["warnings"]),
-        "_table": tidy_table(
-            {k: blanks.get(k) if v is None else v for k, v in row.items()} for row in saved["estimates"]
-        ),
+        "_table": tidy_table(records),
         "_remarks": tuple(saved["notes"]),
-        "_settings": saved["settings"],
-        "_estimates": {
-            group["group"]: _unpack(group, None if draws is None else draws[f"group_{i}"].to_numpy())
-            for i, group in enumerate(saved["groups"])
-        },
+        "_model": model(saved["settings"], estimates, records, saved["notes"]),
         "_gof": gof,
         "_curves": pd.DataFrame(saved["curves"]),
     }

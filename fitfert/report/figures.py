@@ -167,7 +167,7 @@ def intervals(view: View) -> Chart:
 
 def _delta(view: View, term: str, subject: str, remark: str = "") -> Chart:
     assert isinstance(view.result, Fit)
-    natural = view.result._settings["natural"]
+    natural = view.result._model.settings["natural"]
     ratio = f"δ = 0 is {100 * natural / (1 - natural):.4g} boys per 100 girls. " if term != "delta_sensitivity" else ""
     chart = view.having(term=term).forest(f"{describe_term('delta')[0]}{subject}")
     return _remarked(chart, f"{ratio}Unreported girls look the same as aborted ones. {remark}".strip())

@@ -19,7 +19,7 @@ from fitfert.core.parameters import END_AGE, FIRST_AGE, Reproduction
 from fitfert.core.result import tidy_table
 from fitfert.core.rules import Mixture, RuleLike, as_mixture
 from fitfert.forward.births import Schedule, cohort_schedules
-from fitfert.forward.monte_carlo import WOMEN, Model, MonteCarlo
+from fitfert.forward.monte_carlo import WOMEN, MonteCarlo
 from fitfert.forward.process import processes
 from fitfert.forward.sterility import KNOTS, gompertz
 from fitfert.scenarios.parameter_file import Parameters
@@ -36,8 +36,8 @@ _TOLERATED = 0.1
 
 
 def _simulated(course: LifeCourse, rule: Mixture, women: int, seed: int) -> Schedule:
-    model = Model.of_course(course)
-    return MonteCarlo(model, women, seed).schedules([model.couples(rule)], model.feticide)[0]
+    engine = MonteCarlo(processes(course, simulated=True).groups[None], women, seed)
+    return engine.schedules([engine.couples(rule)], engine.feticide)[0]
 
 
 def _computed(params: Reproduction, rule: Mixture) -> Schedule:
@@ -120,6 +120,11 @@ def calibrate(
         The size and the seed of the simulation, for a `LifeCourse`.
     **reading
         `decimal`, `encoding` or `sheet`, for a file that does not settle them.
+
+    Returns
+    -------
+    Parameters
+        A source for `project` and `simulate`, with the fitted rates beside the `printed` ones.
 
     Examples
     --------

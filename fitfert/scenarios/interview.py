@@ -6,7 +6,7 @@ import pandas as pd
 from fitfert.core.arrays import Array
 from fitfert.core.parameters import FIRST_AGE
 from fitfert.forward.birth_intervals import MONTHS
-from fitfert.forward.histories import Events, Women
+from fitfert.forward.histories import Events, SimulatedWomen
 from fitfert.survey.data import birth_table
 
 INTERVIEW_CMC = 1441
@@ -22,7 +22,7 @@ def interview_months(rng: np.random.Generator, count: int) -> Array:
     return rng.choice(months, count, p=shares / shares.sum())
 
 
-def interview(women: Women, found: Events, interview_cmc: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
+def interview(women: SimulatedWomen, found: Events, interview_cmc: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`Survey.women`, with equal weights, and `Survey.births`, for women seen in their month `end`."""
     from fitfert.forward.kernel import MISSING
 

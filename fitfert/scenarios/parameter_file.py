@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import tomli_w
 
 from fitfert.core.errors import InputError, check_choice
 from fitfert.core.life_course import LifeCourse
@@ -16,9 +17,7 @@ from fitfert.core.marriage import MarriageSchedule
 from fitfert.core.parameters import Reproduction
 from fitfert.core.result import Result, tidy_table
 from fitfert.core.rules import Mixture, as_mixture
-from fitfert.forward.cohorts import Cohorts
-from fitfert.forward.monte_carlo import Model, MonteCarlo
-from fitfert.forward.process import Process, Processes, processes
+from fitfert.forward.process import Processes, processes
 from fitfert.io.output import PARAMETERS, write_text
 from fitfert.io.toml_file import check_keys, read_toml
 
@@ -47,7 +46,13 @@ class Parameters(Result):
     method: str | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a TOML file that `read_parameters` and ``fitfert project`` read."""
+        """Write a TOML file that `read_parameters` and ``fitfert project`` read.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        """
         head = {
             "rule": self.rule and {str(r): share for r, share in zip(self.rule.rules, self.rule.shares, strict=True)},
             "widowhood": self.widowhood,
@@ -57,42 +62,23 @@ class Parameters(Result):
         }
         section = next(name for name, kind in _SECTIONS.items() if isinstance(self.parameters, kind))
         body = {field.name: getattr(self.parameters, field.name) for field in fields(self.parameters)}
-        write_text(path, f"{_lines(head)}\n[{section}]\n{_lines(body)}", PARAMETERS)
-
-    def _ruled(self, process: Process) -> Process:
-        if self.rule is None:
-            return process
-        return replace(process, fitted=replace(process.couples(self.rule), label="fitted"))
+        write_text(path, tomli_w.dumps(_plain(head | {section: body})), PARAMETERS)
 
     def _processes(self, method: str | None = None) -> Processes:
-        if isinstance(self.parameters, LifeCourse):
-            raise InputError("A LifeCourse can only be simulated. Use simulate() or project().")
         method = method or self.method or ("monthly" if self.rule else None)
-        process = self._ruled(processes(self.parameters, method).groups[None])
-        return Processes({None: process}, notes=self._remarks, warnings=self.warnings, widowhood=self.widowhood)
-
-    def _cohorts(self, method: str | None) -> Cohorts:
-        engine: Process | MonteCarlo
-        if isinstance(self.parameters, LifeCourse):
-            model = Model.of_course(self.parameters)
-            engine = MonteCarlo(replace(model, process=self._ruled(model.process)))
-        else:
-            engine = self._processes(method).groups[None]
-        return Cohorts({None: engine}, notes=self._remarks, warnings=self.warnings, widowhood=self.widowhood)
+        process = processes(self.parameters, method, simulated=True).groups[None]
+        if self.rule is not None:
+            process = replace(process, fitted=replace(process.couples(self.rule), label="fitted"))
+        return Processes({None: process}, None, self._remarks, self.warnings, widowhood=self.widowhood, method=method)
 
 
-def _toml(value: Any) -> str:
+def _plain(value: Any) -> Any:
+    """A setting as TOML takes it: text for keys, nothing for None, and none of NumPy's types."""
     if isinstance(value, MarriageSchedule):
         value = asdict(value)
-    if hasattr(value, "items"):
-        return "{ " + ", ".join(f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list | tuple | np.ndarray):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value.item() if isinstance(value, np.generic) else value, ensure_ascii=False)
-
-
-def _lines(settings: Mapping[str, Any]) -> str:
-    return "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items() if value is not None)
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    return np.asarray(value).tolist()
 
 
 def _value(name: str, value: Any) -> Any:
@@ -119,6 +105,16 @@ def read_parameters(path: str | os.PathLike[str]) -> Parameters:
     The file has one section, ``[reproduction]`` or ``[life_course]``, whose settings are the arguments of
     `Reproduction` or of `LifeCourse`.
 
+    Parameters
+    ----------
+    path : path
+        The TOML file.
+
+    Returns
+    -------
+    Parameters
+        A source for `project` and `simulate`.
+
     Examples
     --------
     >>> import pathlib, tempfile
@@ -138,11 +134,7 @@ def read_parameters(path: str | os.PathLike[str]) -> Parameters:
     for field in fields(kind):
         if field.default is MISSING and field.default_factory is MISSING and field.name not in settings:
             raise InputError(f"{file.name} gives no {field.name}. Add it under [{sections[0]}].")
-    notes, warnings, widowhood = (
-        content.get("notes", []),
-        content.get("warnings", []),
-        content.get("widowhood", True),
-    )
+    notes, warnings, widowhood = (content.get("notes", []), content.get("warnings", []), content.get("widowhood", True))
     if not (isinstance(notes, list) and isinstance(warnings, list) and isinstance(widowhood, bool)):
         raise InputError(f"{file.name}: notes and warnings are lists of text, and widowhood is true or false.")
     try:

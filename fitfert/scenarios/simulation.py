@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,9 @@ from fitfert.core.result import choose_group
 from fitfert.core.rules import RuleLike
 from fitfert.forward import histories
 from fitfert.forward.births import BirthMatrix
-from fitfert.forward.cohorts import Cohorts, cohorts, with_natural_ratio
-from fitfert.forward.monte_carlo import WOMEN, Model, MonteCarlo, Progress
-from fitfert.forward.process import in_words
+from fitfert.forward.cohorts import cohorts, with_natural_ratio
+from fitfert.forward.monte_carlo import WOMEN, MonteCarlo, Progress
+from fitfert.forward.process import Processes, ProcessSource, in_words
 from fitfert.io import limits
 from fitfert.scenarios.interview import INTERVIEW_CMC, interview, interview_months
 from fitfert.scenarios.projection.result import Projection
@@ -33,24 +32,31 @@ class Simulation(Projection):
     It is a source for `project`. Rules that it has not yet met are simulated with the same random numbers.
     """
 
-    _source: Cohorts
+    _source: Processes
 
-    def _cohorts(self, method: str | None) -> Cohorts:
+    def _processes(self, method: str | None = None) -> Processes:
         return self._source
-
-    def _engine(self, group: str | None) -> MonteCarlo:
-        engine = choose_group(self._source.groups, group)
-        assert isinstance(engine, MonteCarlo)
-        return engine
 
     def matrix(self, rule: RuleLike, *, group: str | None = None) -> BirthMatrix:
         """Births per wife by age (down) and completed age at marriage (across), with `se` and limits.
 
         A column holds all who married during that year of age. To compare it with `birth_matrix`, whose
         columns are exact ages, give the model's `marriage` as exact ages.
+
+        Parameters
+        ----------
+        rule : str, Rule, Mixture or mapping
+            A rule, a mixture, or `fitted` for the source's own shares.
+        group : str, optional
+            Which group, for a result made with `by`.
+
+        Returns
+        -------
+        BirthMatrix
+            Its errors are Monte Carlo error alone.
         """
-        engine = self._engine(group)
-        couples, (first, last) = engine.model.couples(rule), engine.model.process.ages
+        engine = choose_group(self._source.simulators, group)
+        couples, (first, last) = engine.couples(rule), engine.process.ages
         values = engine.matrix(couples)[:, first - FIRST_AGE : last + 1 - FIRST_AGE]
         columns = [int(i) for i in np.flatnonzero(~np.isnan(values[0, 0])) if i + FIRST_AGE <= last]
         bands = engine.uncertainty.summarise(values[..., columns], "log")
@@ -59,14 +65,29 @@ class Simulation(Projection):
         return BirthMatrix._of(bands, first, [FIRST_AGE + i for i in columns], title, (note,), self.warnings)
 
     def survey(self, rule: RuleLike, women: int = 8000, *, group: str | None = None) -> Survey:
-        """The histories of a simple random sample of women aged 15-49, single women included."""
-        engine, count = self._engine(group), check_count("women", women, 2, limits.WOMEN)
-        model, rng = engine.model, np.random.default_rng(engine.seed)
-        couples = model.couples(rule)
-        who = model.women(rng, rng.random(count), model.feticide)
+        """The histories of a simple random sample of women aged 15-49, single women included.
+
+        Parameters
+        ----------
+        rule : str, Rule, Mixture or mapping
+            A rule, a mixture, or `fitted` for the source's own shares.
+        women : int
+            The sample size.
+        group : str, optional
+            Which group, for a result made with `by`.
+
+        Returns
+        -------
+        Survey
+            Synthetic data, which any model can be fitted to.
+        """
+        engine, count = choose_group(self._source.simulators, group), check_count("women", women, 2, limits.WOMEN)
+        rng = np.random.default_rng(engine.seed)
+        couples = engine.couples(rule)
+        who = engine.draw_women(rng, rng.random(count), engine.feticide)
         seen, shares = interview_months(rng, count), couples.shares[0]
         who = who._replace(rule=rng.choice(len(shares), count, p=shares / shares.sum()))
-        found = histories.events(model.tables, who._replace(end=np.minimum(who.end, seen)), couples.rules)
+        found = histories.events(engine.tables, who._replace(end=np.minimum(who.end, seen)), couples.rules)
         return Survey(
             *interview(who._replace(end=seen), found, np.full(count, INTERVIEW_CMC)),
             Design.of(count),
@@ -75,18 +96,8 @@ class Simulation(Projection):
         )
 
 
-@dataclass(frozen=True)
-class _Simulated:
-    """A source whose cohorts are all simulated."""
-
-    found: Cohorts
-
-    def _cohorts(self, method: str | None) -> Cohorts:
-        return self.found
-
-
 def simulate(
-    source: Any,
+    source: ProcessSource,
     rules: ScenarioLike | Iterable[ScenarioLike] = "fitted",
     *,
     women: int = WOMEN,
@@ -111,6 +122,15 @@ def simulate(
     progress : callable, optional
         Called with the number of blocks of women done, and their total.
 
+    Returns
+    -------
+    Simulation
+        The cohort's rates under each rule. It is also a source for `project`.
+
+    References
+    ----------
+    The thesis, chapter VIII, "A Simulation Model".
+
     Examples
     --------
     >>> from fitfert.core.life_course import LifeCourse
@@ -121,17 +141,15 @@ def simulate(
     found = cohorts(source, "monthly")
     if natural_ratio is not None:
         found = with_natural_ratio(found, natural_ratio)
-    engines = {
-        group: MonteCarlo(e.model if isinstance(e, MonteCarlo) else Model.of_process(e), women, seed, progress)
-        for group, e in found.groups.items()
-    }
-    fitted = any(engine.model.process.uncertainty.kind != "exact" for engine in engines.values())
-    warning = (
-        "The fit is simulated at its estimates, so these intervals leave out its sampling error and are too "
-        "narrow to report. Project the fit itself to include it."
-    )
-    found = replace(found, groups=dict(engines), warnings=(*found.warnings, *[warning] * fitted))
-    rates = project(_Simulated(found), rules, reference=reference, convention=convention)
+    simulators = {group: MonteCarlo(process, women, seed, progress) for group, process in found.groups.items()}
+    found = replace(found, simulators=simulators)
+    if any(process.uncertainty.kind != "exact" for process in found.groups.values()):
+        warning = (
+            "The fit is simulated at its estimates, so these intervals leave out its sampling error and are too "
+            "narrow to report. Project the fit itself to include it."
+        )
+        found = replace(found, warnings=(*found.warnings, warning))
+    rates = project(found, rules, reference=reference, convention=convention)
     content = {field.name: getattr(rates, field.name) for field in fields(rates)}
     content["title"] = "Fertility of a simulated cohort under each scenario"
     return Simulation(**content, _source=found)

@@ -122,13 +122,34 @@ class SyntheticTruth:
         return as_mixture(self.rules)
 
     def beta(self, age: ArrayLike) -> Array:
-        """β, the share of women who are not sterile, at an exact age in years."""
+        """β, the share of women who are not sterile, at an exact age in years.
+
+        Parameters
+        ----------
+        age : float or array
+            Exact ages in years.
+
+        Returns
+        -------
+        array
+            One value for each age.
+        """
         return gompertz(age, self.beta_15, self.sterility_hazard, self.sterility_slope)
 
     def by_state(self, states: int = 4) -> pd.DataFrame:
         """Each state's `pi`, `pi_first` and δ in each class of family. It does not depend on any seed.
 
         States are equally large. Their δ rises from the first to the last, and their π falls.
+
+        Parameters
+        ----------
+        states : int
+            How many states.
+
+        Returns
+        -------
+        DataFrame
+            A row for each state.
         """
         states = check_count("states", states, 1, MAX_GROUPS)
         z = special.ndtri((np.arange(states) + 0.5) / states)
@@ -146,12 +167,24 @@ class SyntheticTruth:
 
         `completed_family_size` is births by 50 per woman, married or not. `delta` is the share of all the
         female fetuses so far that were aborted, among women of the ages that a survey finds.
+
+        Parameters
+        ----------
+        states : int
+            How many states.
+        women, seed : int
+            The size and the seed of the simulation.
+
+        Returns
+        -------
+        DataFrame
+            A row for each state, and one for all.
         """
         from fitfert.forward.kernel import GIRL, MISSING
 
         sample = _sample(self, women, states, 1, seed)
 
-        def count(who: histories.Women) -> Array:
+        def count(who: histories.SimulatedWomen) -> Array:
             found = histories.events(_tables(self), who, self.mixture.rules)
             cell = 3 * sample.state[found.woman] + found.kind
             totals = np.bincount(cell, sample.weight[found.woman], 3 * states).reshape(states, 3)
@@ -166,14 +199,14 @@ class SyntheticTruth:
 
 
 class _Sample(NamedTuple):
-    women: histories.Women
+    women: histories.SimulatedWomen
     cluster: Array
     state: Array
     urban: Array
     weight: Array
 
 
-def _tables(truth: SyntheticTruth) -> histories.Tables:
+def _tables(truth: SyntheticTruth) -> histories.KernelTables:
     return histories.tables(
         fecundability=truth.pi,
         first_fecundability=truth.pi_first,
@@ -216,7 +249,7 @@ def _sample(truth: SyntheticTruth, women: int, states: int, cluster_size: int, s
     def variation(sd: float) -> Array:
         return np.asarray(1 + sd * np.sqrt(3) * rng.uniform(-1, 1, clusters)[cluster])
 
-    who = histories.Women(
+    who = histories.SimulatedWomen(
         keys=histories.random_keys(rng, count),
         shared_keys=histories.random_keys(rng, clusters)[cluster],
         sharing=sharing,
@@ -230,12 +263,7 @@ def _sample(truth: SyntheticTruth, women: int, states: int, cluster_size: int, s
 
 
 def synthetic_survey(
-    women: int = 8000,
-    *,
-    states: int = 4,
-    seed: int = 0,
-    truth: SyntheticTruth | None = None,
-    cluster_size: int = 25,
+    women: int = 8000, *, states: int = 4, seed: int = 0, truth: SyntheticTruth | None = None, cluster_size: int = 25
 ) -> Survey:
     """Simulate a survey of women aged 15-49 from a known population. No real person is in it.
 
@@ -255,6 +283,11 @@ def synthetic_survey(
         faster conception after a girl.
     cluster_size : int
         About how many women there are in a cluster.
+
+    Returns
+    -------
+    Survey
+        With weights, clusters, strata and stated ideals.
 
     Examples
     --------

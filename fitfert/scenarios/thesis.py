@@ -51,6 +51,20 @@ def reproduce_thesis(*, women: int = WOMEN, seed: int = 0, progress: Progress | 
 
     Fecundability is calibrated to the control row of Table 8.3. Every other value is a prediction.
 
+    Parameters
+    ----------
+    women, seed, progress
+        As in `simulate`.
+
+    Returns
+    -------
+    Projection
+        With the thesis's figures in the column `printed`.
+
+    References
+    ----------
+    The thesis, chapter VIII, "A Simulation Model".
+
     Examples
     --------
     >>> row = reproduce_thesis(women=10_000).row("tmfr", rule="1S1D")

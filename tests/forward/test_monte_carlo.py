@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import fitfert as ff
 from fitfert.forward.births import cohort_schedules
-from fitfert.forward.monte_carlo import Model, MonteCarlo
+from fitfert.forward.monte_carlo import MonteCarlo
 from fitfert.forward.process import processes
 
 RULES = ["none", "2C", "3C", "4C", "1S1D", "2S", "1S2D", "2S1D", "2S2D", "3S1D", "1S1D/3", "2S1D/4", "2S/3"]
@@ -56,7 +56,7 @@ def test_births_boys_and_missing_girls_agree_with_the_matrix_under_feticide():
         ages=(10, 49),
     )
     process, rules = processes(params).groups[None], ["2C", "2S", "1S2C=0.5,2S1D/4=0.3,none=0.2"]
-    engine = MonteCarlo(Model.of_process(process), 400_000)
+    engine = MonteCarlo(process, 400_000)
     simulated = engine.schedules([process.couples(rule) for rule in rules], process.feticide[0])
     for ours, exact in zip(simulated, cohort_schedules(process, rules), strict=True):
         for name in ("births", "boys", "missing"):

@@ -14,6 +14,7 @@ from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.likelihood import check_names, fix
 from fitfert.inference.model import Builders, Model, split
 from fitfert.models.family import children
+from fitfert.models.family.fitted import FittedFamily
 from fitfert.models.family.likelihood import FamilyLikelihood
 from fitfert.models.family.specification import DELTAS, FamilySpecification
 from fitfert.models.feticide.sexes import delta_parameter
@@ -66,6 +67,7 @@ class FamilyBuilding(Model):
     """
 
     _kind, _name = "family", "Family-building model"
+    _fitted = FittedFamily
 
     def __init__(
         self,

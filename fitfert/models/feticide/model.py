@@ -16,6 +16,7 @@ from fitfert.inference.model import Builders, Model, split
 from fitfert.io.tables import Table
 from fitfert.models.feticide import regression
 from fitfert.models.feticide.binomial import fit_strata
+from fitfert.models.feticide.fitted import FittedFeticide
 from fitfert.models.feticide.published import RATIOS, table_strata, total_groups
 from fitfert.models.feticide.strata import Strata
 from fitfert.models.feticide.survey_births import BirthFilter, survey_strata
@@ -65,6 +66,7 @@ class Feticide(Model):
     """
 
     _kind, _name = "feticide", "Feticide rate δ"
+    _fitted = FittedFeticide
     _slow = False
     _gof_subject = "Test that one δ holds in every stratum"
 

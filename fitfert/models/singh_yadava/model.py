@@ -19,6 +19,7 @@ from fitfert.inference.likelihood import Parameter
 from fitfert.inference.model import Builders, Model, split
 from fitfert.models.inputs import is_bundled, split_table, survey_or_table
 from fitfert.models.singh_yadava import tabulate
+from fitfert.models.singh_yadava.fitted import FittedSinghYadava
 from fitfert.models.singh_yadava.likelihood import ALPHA, VARIATION, CountLikelihood, M, rest_parameters
 from fitfert.models.singh_yadava.methods import fit_table
 from fitfert.survey.data import Survey
@@ -79,6 +80,7 @@ class SinghYadava(Model):
     """
 
     _kind, _name = "births", "Singh-Yadava model"
+    _fitted = FittedSinghYadava
 
     def __init__(
         self,

@@ -19,10 +19,7 @@ from fitfert.io.tables import Table, read_table
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 AGE = ("age", "age_group", "age_groups", "ages", "age_interval")
-SEX_NAMES = {
-    "female": ("female", "females", "women", "woman", "f"),
-    "male": ("male", "males", "men", "man", "m"),
-}
+SEX_NAMES = {"female": ("female", "females", "women", "woman", "f"), "male": ("male", "males", "men", "man", "m")}
 _BOTH = ("total", "both", "both_sexes", "persons", "all", "all_ages")
 
 
@@ -107,11 +104,7 @@ def age_groups(table: Table, column: str, blank: bool = False) -> tuple[Array, A
         raise InputError(f"{table.name} has no age groups. Give one row for each.")
     age = one_of(table, AGE, "ages")
     lower, upper = table.ages(age)
-    values, labels, order = (
-        table.numbers(column, blank=blank),
-        table.text(age),
-        np.argsort(lower, kind="stable"),
-    )
+    values, labels, order = (table.numbers(column, blank=blank), table.text(age), np.argsort(lower, kind="stable"))
     if (values < 0).any():
         raise InputError(f"{table.where(int(np.nanargmin(values)))}: {column} is negative. Correct the cell.")
     lower, upper = lower[order], upper[order]

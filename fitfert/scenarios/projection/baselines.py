@@ -79,11 +79,7 @@ def _life_tables(source: TableSource, year: int, reading: Mapping[str, Any], not
 
 
 def _populations(
-    source: TableSource,
-    year: int | None,
-    life: Mapping[int, LifeTable],
-    reading: Mapping[str, Any],
-    notes: list[str],
+    source: TableSource, year: int | None, life: Mapping[int, LifeTable], reading: Mapping[str, Any], notes: list[str]
 ) -> tuple[str, dict[int, Array]]:
     table = age_tables.read_by_age(source, ["sex", "year", *(n for names in _COUNTS.values() for n in names)], reading)
     populations = {}
@@ -97,10 +93,7 @@ def _populations(
                 f"110. Its groups begin at {ages[0]} to {ages[-1]}."
             )
         populations[when] = single_ages(ages, counts, life_table_in(when, life))
-    notes += [
-        f"The population is that of {table.name}, in its own unit, taken as on 1 January.",
-        *table.notes,
-    ]
+    notes += [f"The population is that of {table.name}, in its own unit, taken as on 1 January.", *table.notes]
     return table.name, populations
 
 
@@ -146,6 +139,16 @@ def load_baseline(
     **reading
         `decimal`, `encoding` or `sheet`, for a file that does not settle them.
 
+    Returns
+    -------
+    Baseline
+        For the `baseline` of `project`.
+
+    References
+    ----------
+    United Nations, Department of Economic and Social Affairs, Population Division (2024). World Population
+    Prospects 2024.
+
     Examples
     --------
     >>> india = load_baseline("India", life_expectancy={2020: (72, 69), 2040: (78, 75)})
@@ -157,10 +160,7 @@ def load_baseline(
     if isinstance(mortality, Survey):
         survey_year = int(mortality._year(mortality.women["interview_cmc"].median()))
         table, note = _from_survey(mortality, un_baseline(country).life_table(year or survey_year))
-        life, notes = (
-            {year or survey_year: table},
-            [note, f"The age pattern of mortality is that of {country}."],
-        )
+        life, notes = ({year or survey_year: table}, [note, f"The age pattern of mortality is that of {country}."])
     elif isinstance(mortality, LifeTable):
         life = {year or 0: mortality}
     elif mortality is not None:

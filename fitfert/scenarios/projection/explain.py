@@ -9,13 +9,19 @@ import pandas as pd
 
 from fitfert.core.composition import NATURAL_RATIO, feticide_by_class
 from fitfert.core.parameters import Reproduction
-from fitfert.forward.cohorts import Cohorts, process_of
 from fitfert.forward.monte_carlo import MonteCarlo
 from fitfert.forward.population import BRIDES, HUSBAND_OLDER, Setting
+from fitfert.forward.process import Processes
 from fitfert.scenarios.projection.scenario import Scenario
 
-NO_YEARS = "No population was projected, as no years were given. Add years=, or --years 2020-2040."
-ASSUMED_COUNTRY = "India is used because the source names no country. Choose another with country= or --country."
+
+def place(years: range | None, chosen: bool, known: bool) -> list[str]:
+    """A note if the user chose a population and no years, or years and no population."""
+    if chosen and not years:
+        return ["No population was projected, as no years were given. Add years=, or --years 2020-2040."]
+    if years and not (chosen or known):
+        return ["India is used because the source names no country. Choose another with country= or --country."]
+    return []
 
 
 def title(settings: Mapping[str | None, Setting]) -> str:
@@ -26,7 +32,7 @@ def title(settings: Mapping[str | None, Setting]) -> str:
     return f"Projection of {places}, {years[0]}-{years[-1]}"
 
 
-def notes(found: Cohorts, scenarios: list[Scenario], table: pd.DataFrame, reference: str, thesis: bool) -> list[str]:
+def notes(found: Processes, scenarios: list[Scenario], table: pd.DataFrame, reference: str, thesis: bool) -> list[str]:
     """What the scenarios and their intervals mean."""
     lines = []
     if any(scenario.rule is not None for scenario in scenarios):
@@ -49,7 +55,8 @@ def notes(found: Cohorts, scenarios: list[Scenario], table: pd.DataFrame, refere
         lines.append(f"Each _difference is from {reference}. Its interval allows for what the two have in common.")
     for scenario in scenarios:
         if scenario._table:
-            between = " Rates are linear between its years and constant beyond." * (len(scenario._table.years) > 1)
+            several = len(scenario._table.years) > 1
+            between = " Rates are linear between its years and constant beyond." if several else ""
             ratio = 100 * scenario._male_share / (1 - scenario._male_share)
             lines.append(
                 f"{scenario.label} applies given rates to all women, with {ratio:g} boys per 100 girls.{between}"
@@ -58,8 +65,8 @@ def notes(found: Cohorts, scenarios: list[Scenario], table: pd.DataFrame, refere
     return list(dict.fromkeys(lines))
 
 
-def _intervals(found: Cohorts, table: pd.DataFrame) -> str:
-    engine = next(iter(found.groups.values()))
+def _intervals(found: Processes, table: pd.DataFrame) -> str:
+    engine = next(iter((found.simulators or found.groups).values()))
     if isinstance(engine, MonteCarlo):
         return (
             f"Intervals are Monte Carlo error alone, from {engine.women:,} simulated wives (seed "
@@ -90,15 +97,15 @@ def population(setting: Setting, scenarios: list[Scenario]) -> list[str]:
         "{:.1f} and {:.1f} in {}".format(*setting.baseline.life_table(year).life_expectancy, year)
         for year in dict.fromkeys(ends)
     )
-    return [
+    lines = [
         *setting.baseline.notes,
         f"Life expectancy of females and males is {expectancy}.",
         "Each scenario's births join its own population. Migration is ignored.",
-        *[wives] * any(scenario.rule is not None for scenario in scenarios),
     ]
+    return [*lines, wives] if any(scenario.rule is not None for scenario in scenarios) else lines
 
 
-def widowhood(found: Cohorts, settings: Mapping[str | None, Setting]) -> list[str]:
+def widowhood(found: Processes, settings: Mapping[str | None, Setting]) -> list[str]:
     """A note if the source's rates hold widowhood already."""
     if found.widowhood or not settings:
         return []
@@ -107,17 +114,17 @@ def widowhood(found: Cohorts, settings: Mapping[str | None, Setting]) -> list[st
     return ["The source's rates already reflect widowhood, so it is not added again."]
 
 
-def natural_ratio(found: Cohorts) -> list[str]:
+def natural_ratio(found: Processes) -> list[str]:
     """A note if the user chose the natural ratio."""
     if found.natural_ratio is None:
         return []
     return [f"With no selection, {found.natural_ratio:g} boys are born per 100 girls, as given."]
 
 
-def other_natural_ratio(found: Cohorts, scenarios: list[Scenario]) -> list[str]:
+def other_natural_ratio(found: Processes, scenarios: list[Scenario]) -> list[str]:
     """A warning if a δ meets the default male share of stated parameters, which is not that of δ's estimators."""
-    processes = [process_of(engine) for engine in found.groups.values()]
-    stated = [p for p in processes if p.uncertainty.kind == "exact" and p.male_share[0] == Reproduction.male_share]
+    default = Reproduction.male_share
+    stated = [p for p in found.groups.values() if p.uncertainty.kind == "exact" and p.male_share[0] == default]
     if found.natural_ratio is not None or not stated:
         return []
     deltas = [
@@ -144,7 +151,7 @@ def two_models(parts: list[list[Scenario]]) -> list[str]:
     ]
 
 
-def shared_population(found: Cohorts, settings: Mapping[str | None, Setting]) -> list[str]:
+def shared_population(found: Processes, settings: Mapping[str | None, Setting]) -> list[str]:
     """A warning if several groups are projected on one population."""
     places = {setting.baseline for setting in settings.values()}
     if len(settings) < 2 or len(places) > 1:
@@ -155,11 +162,10 @@ def shared_population(found: Cohorts, settings: Mapping[str | None, Setting]) ->
     ]
 
 
-def hidden_selection(found: Cohorts, scenarios: list[Scenario]) -> list[str]:
+def hidden_selection(found: Processes, scenarios: list[Scenario]) -> list[str]:
     """A warning if a scenario sets δ, but the source's male share is observed and not natural."""
-    processes = [process_of(engine) for engine in found.groups.values()]
     changed = [scenario.label for scenario in scenarios if scenario.feticide is not None]
-    if not changed or not any(np.ptp(process.male_share) > 0 for process in processes):
+    if not changed or not any(np.ptp(process.male_share) > 0 for process in found.groups.values()):
         return []
     return [
         "The fit has no δ, and takes the observed sex ratio as natural. Any selection in the survey "

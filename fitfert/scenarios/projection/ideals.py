@@ -35,14 +35,7 @@ class Ideals:
         se = np.sqrt((self.errors**2).sum(axis=0))
         numbers = zip(self.rules, self.shares, se, *wald(self.shares, se, self.df, "logit"), strict=True)
         return [
-            {
-                "term": "ideal_share",
-                "rule": str(rule),
-                "estimate": share,
-                "se": error,
-                "lower": low,
-                "upper": high,
-            }
+            {"term": "ideal_share", "rule": str(rule), "estimate": share, "se": error, "lower": low, "upper": high}
             for rule, share, error, low, high in sorted(numbers, key=lambda row: -row[1])
         ]
 

@@ -118,13 +118,7 @@ class Event:
             raise InputError(f"This projection has no {self.term}. It has: {terms}. Some terms need years.")
         compare = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}[self.sign]
         return [
-            {
-                "term": "probability",
-                "rule": q.rule,
-                "year": year,
-                "event": str(self),
-                "estimate": float(chance),
-            }
+            {"term": "probability", "rule": q.rule, "year": year, "event": str(self), "estimate": float(chance)}
             # A table of rates has no posterior. If there are only such, the refusal says so.
             for q in [q for q in chosen if q.uncertainty.kind == "draws"] or chosen
             for year, chance in zip(q.years, q.uncertainty.probability(compare(q.values, self.level)), strict=True)

@@ -14,16 +14,7 @@ from fitfert.core.result import Result, choose_group
 from fitfert.scenarios.projection.quantities import TERMS, Event, Quantity
 from fitfert.scenarios.projection.scenario import Scenario
 
-_YEARLY = (
-    "nrr",
-    "cbr",
-    "gmfr",
-    "births",
-    "population",
-    "missing_girls",
-    "cbr_difference",
-    "population_difference",
-)
+_YEARLY = ("nrr", "cbr", "gmfr", "births", "population", "missing_girls", "cbr_difference", "population_difference")
 _MOST_YEARS, _STEPS = 5, (1, 2, 5, 10, 20, 25, 50)
 _LONGEST = 30
 
@@ -51,6 +42,22 @@ class Projection(Result):
 
         The event may be about a difference, such as ``tfr_difference<-0.5``. The default `rule` is the
         reference, and with no `year` the event is about a cohort's rate.
+
+        Parameters
+        ----------
+        event : str
+            A term, `<` or `>`, and a number.
+        rule : str, optional
+            The scenario.
+        year : int, optional
+            A projected year.
+        group : str, optional
+            Which group, for a result made with `by`.
+
+        Returns
+        -------
+        float
+            The share of draws in which the event holds.
         """
         found = choose_group(self._quantities, group)
         label = self.reference if rule is None else find_label(rule, [q.rule for q in found])
@@ -69,7 +76,7 @@ class Projection(Result):
         short = {rule: f"mixture {number}" for number, rule in enumerate(long, 1)}
         blocks = self._blocks(self._table.assign(rule=[short.get(rule, rule) for rule in self._table["rule"]]))
         tables = [f"{heading}\n{text.as_text(table)}" for heading, table in blocks]
-        return tables + ["\n".join(f"{name}: {rule}" for rule, name in short.items())] * bool(short)
+        return [*tables, "\n".join(f"{name}: {rule}" for rule, name in short.items())] if short else tables
 
     def _repr_html_(self) -> str:
         return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(self.summary())}</pre>'
@@ -92,14 +99,10 @@ class Projection(Result):
             ("A cohort's rates", rates, "term"),
             (f"Differences from {self.reference}, and the effect of sex preference", effects, "term"),
             *((_heading(name), having(cohort, name), "age") for name in ("asfr", "asmfr")),
-            (
-                "Rules that 1% or more follow or state",
-                shares[shares["rule"].isin(common)],
-                "term",
-            ),
+            ("Rules that 1% or more follow or state", shares[shares["rule"].isin(common)], "term"),
         ]
         # A table of rates by year has no cohort, so its TFR is shown by year.
-        varying = ("tfr",) * (not set(having(yearly, "tfr")["rule"]) <= set(rates["rule"]))
+        varying = () if set(having(yearly, "tfr")["rule"]) <= set(rates["rule"]) else ("tfr",)
         blocks += [(_heading(name), having(yearly, name), "year") for name in (*varying, *_YEARLY)]
         if "printed" in table:
             printed = table[dated & table["age"].notna() & table["printed"].notna()]
@@ -137,7 +140,7 @@ def _wide(rows: pd.DataFrame, down: list[str], across: str) -> pd.DataFrame:
     unit, suffix = (1e6, "m") if rows["estimate"].abs().max() >= 1e6 else (1, "")
 
     def number(value: float) -> str:
-        return text.cell(value / unit) + suffix * pd.notna(value)
+        return text.cell(value / unit) + (suffix if pd.notna(value) else "")
 
     lines = []
     for keys, part in rows.groupby(down, sort=False):

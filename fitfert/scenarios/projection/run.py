@@ -12,21 +12,12 @@ from fitfert.core.arrays import Array
 from fitfert.core.baseline import Baseline
 from fitfert.core.composition import feticide_by_class
 from fitfert.core.errors import InputError, check_choice, check_count
-from fitfert.core.result import grouped_notes, grouped_warnings, source_columns, tidy_table
+from fitfert.core.result import NUMBERS, Result, grouped_notes, grouped_warnings, source_columns, tidy_table
 from fitfert.core.uncertainty import Uncertainty
 from fitfert.forward.births import Schedule
-from fitfert.forward.cohorts import (
-    Cohorts,
-    Engine,
-    cohorts,
-    couples_under,
-    schedules,
-    with_estimated_shares,
-    with_natural_ratio,
-)
-from fitfert.forward.monte_carlo import MonteCarlo
+from fitfert.forward.cohorts import Engine, cohorts, engine_of, schedules, with_estimated_shares, with_natural_ratio
 from fitfert.forward.population import Setting, cohort_rates, population_rates
-from fitfert.forward.process import Couples, Process
+from fitfert.forward.process import Couples, Process, Processes, ProcessSource
 from fitfert.io.decoding import snake
 from fitfert.scenarios.projection import explain
 from fitfert.scenarios.projection.ideals import Ideals, stated_ideals
@@ -42,7 +33,7 @@ _CENSUS_YEAR, _CENSUS_PEOPLE, _CENSUS_WIVES = 1981, 685.185e6, 115.776e6
 
 
 def project(
-    source: Any,
+    source: ProcessSource | None,
     rules: ScenarioLike | Iterable[ScenarioLike] = "fitted",
     *,
     country: str | None = None,
@@ -88,6 +79,15 @@ def project(
     probabilities : list of str
         Events such as ``nrr<1``, whose posterior probabilities become rows.
 
+    Returns
+    -------
+    Projection
+        Each scenario's rates, their differences from the reference and, with `years`, its population.
+
+    References
+    ----------
+    "A Model to Study Changes in Current Fertility Under Different Sex Preferences" (1987). Demography India 16(2).
+
     Examples
     --------
     >>> from fitfert.core.parameters import Reproduction
@@ -107,7 +107,7 @@ def project(
     found = _engines(source, scenarios, method, natural_ratio)
     if natural_ratio is not None:
         scenarios = [replace(s, sex_ratio=natural_ratio) if s._table and not s.sex_ratio else s for s in scenarios]
-    parts = _by_model(source, found, scenarios, method)
+    parts = _by_model(source, found, scenarios)
     span = _years(years)
     if country and baseline:
         raise InputError("Give a country or a baseline, not both. load_baseline() takes the country.")
@@ -125,26 +125,21 @@ def project(
         setting = settings.get(group)
         values = {s.label: _under_table(s, setting) for s in scenarios if s._table}
         for engines, ruled in parts:
-            values |= _under_rules(engines.groups[group], ruled, setting, thesis, wishes.get(group))
+            values |= _under_rules(engine_of(engines, group), ruled, setting, thesis, wishes.get(group))
         results[group] = _tidied([q for label in labels for q in values[label]], reference)
         own = [row for q in results[group] for row in q.rows()]
         own += [row for event in events for row in event.rows(results[group])]
         own += wishes[group].rows() if wishes else []
         rows += [{found.by: group, **row} for row in own] if found.by else own
-    if wishes and hasattr(source, "tidy"):
+    if wishes and isinstance(source, Result):
         fitted = source.tidy().query("term == 'share'")
-        rows += fitted.filter([*filter(None, [found.by]), "term", "rule", "estimate", "se", "lower", "upper"]).to_dict(
-            "records"
-        )
+        rows += fitted.filter([*filter(None, [found.by]), "term", "rule", *NUMBERS]).to_dict("records")
 
     table = tidy_table(rows)
     notes = [
         *explain.notes(found, scenarios, table, reference, thesis),
-        *grouped_notes(
-            found.by, {group: explain.population(setting, scenarios) for group, setting in settings.items()}
-        ),
-        *[explain.NO_YEARS] * bool(not span and (country or baseline)),
-        *[explain.ASSUMED_COUNTRY] * bool(span and not (country or baseline or found.country)),
+        *grouped_notes(found.by, {group: explain.population(each, scenarios) for group, each in settings.items()}),
+        *explain.place(span, chosen=bool(country or baseline), known=bool(found.country)),
         *grouped_notes(found.by, {group: wish.notes for group, wish in wishes.items()}),
         *explain.widowhood(found, settings),
         *explain.natural_ratio(found),
@@ -174,30 +169,30 @@ def _feticide(scenario: Scenario) -> Array | None:
     return None if scenario.feticide is None else feticide_by_class(scenario.feticide)
 
 
-def _engines(source: Any, scenarios: list[Scenario], method: str | None, natural_ratio: float | None) -> Cohorts:
+def _engines(
+    source: ProcessSource | None, scenarios: list[Scenario], method: str | None, natural_ratio: float | None
+) -> Processes:
     if method is not None:
         check_choice("method", method, "closed", "monthly")
     if source is None:
         if named := [s.label for s in scenarios if not s._table]:
             raise InputError(f"The scenario {named[0]} needs a source: a family fit, or parameters.")
-        found = Cohorts({})
+        found = Processes({})
     else:
         found = cohorts(source, method)
-    if method == "closed" and any(isinstance(engine, MonteCarlo) for engine in found.groups.values()):
-        raise InputError("A simulated cohort has no closed form. Leave the method out.")
     return found if natural_ratio is None else with_natural_ratio(found, natural_ratio)
 
 
 def _by_model(
-    source: Any, found: Cohorts, scenarios: list[Scenario], method: str | None
-) -> list[tuple[Cohorts, list[Scenario]]]:
+    source: ProcessSource | None, found: Processes, scenarios: list[Scenario]
+) -> list[tuple[Processes, list[Scenario]]]:
     """The scenarios that have rules, with the engines that compute them. Only those with a δ leave the closed form."""
     ruled = [scenario for scenario in scenarios if scenario.rule is not None]
     selective = [scenario for scenario in ruled if np.any(_feticide(scenario))]
-    closed = any(isinstance(engine, Process) and engine.fixed_rest is not None for engine in found.groups.values())
+    closed = any(process.fixed_rest is not None for process in found.groups.values())
     parts = [(found, ruled)]
     if closed and selective:
-        if (method or getattr(source, "method", None)) == "closed":
+        if found.method == "closed":
             raise InputError(f"The closed form has no δ, which {selective[0].label} needs. Use the method monthly.")
         monthly = _engines(source, selective, "monthly", found.natural_ratio)
         parts = [(found, [scenario for scenario in ruled if scenario not in selective]), (monthly, selective)]
@@ -235,7 +230,7 @@ def _baselines(given: Any, groups: list[str | None]) -> dict[str | None, Baselin
     return chosen  # type: ignore[return-value]
 
 
-def _ideals(survey: Survey | None, found: Cohorts, scenarios: list[Scenario]) -> dict[str | None, Ideals]:
+def _ideals(survey: Survey | None, found: Processes, scenarios: list[Scenario]) -> dict[str | None, Ideals]:
     if not any(scenario.rule == "ideals" for scenario in scenarios):
         return {}
     if not isinstance(survey, Survey):
@@ -263,7 +258,7 @@ def _under_rules(
     batches: dict[bytes | None, list[tuple[Scenario, Couples]]] = {}
     for scenario in scenarios:
         if scenario.rule is not None:
-            couples = stated if stated and scenario.rule == "ideals" else couples_under(engine, scenario.rule)
+            couples = stated if stated and scenario.rule == "ideals" else engine.couples(scenario.rule)
             delta = _feticide(scenario)
             key = None if delta is None else delta.tobytes()
             batches.setdefault(key, []).append((scenario, couples.twin if scenario.size_only else couples))

@@ -99,7 +99,7 @@ class Scenario:
         selection = ""
         if self.feticide is not None:
             selection = ":own-feticide" if feticide_by_class(self.feticide).any() else ":no-selection"
-        return f"{self.rule}{':size-only' * self.size_only}{selection}"
+        return f"{self.rule}{':size-only' if self.size_only else ''}{selection}"
 
     @property
     def _male_share(self) -> float:

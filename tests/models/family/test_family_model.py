@@ -68,7 +68,9 @@ def test_tied_shares_cover_every_equivalent_solution(large):
 
 def test_the_fitted_projection_is_the_same_at_each_solution_but_the_counterfactual_is_not(large):
     estimates = large._estimates[None]
-    alone = replace(large, _estimates={None: replace(estimates, solutions=estimates.solutions[:1])})
+    alone = replace(
+        large, _model=replace(large._model, estimates={None: replace(estimates, solutions=estimates.solutions[:1])})
+    )
     (fitted, twin), (fitted_alone, twin_alone) = (
         ff.project(x, ["fitted", "fitted:size-only"]).tidy().query("term == 'tfr'")[["se", "lower", "upper"]].to_numpy()
         for x in (large, alone)

@@ -69,7 +69,8 @@ def test_widowhood_counts_once(fit_family, colombia, in_notes_only):
     absorbed = [fit_family(unions="all"), ff.FamilyBuilding(colombia, "3C,none").fit()]
     for fit in absorbed:
         if in_notes_only:
-            fit = replace(fit, _settings={name: x for name, x in fit._settings.items() if name != "widowhood"})
+            settings = {name: x for name, x in fit._model.settings.items() if name != "widowhood"}
+            fit = replace(fit, _model=replace(fit._model, settings=settings))
         assert births(fit, country="India") == births(fit, country="India", widowhood=False)
         assert births(fit, country="India") > births(fit, country="India", widowhood=True)
 

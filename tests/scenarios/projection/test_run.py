@@ -24,7 +24,7 @@ def drawn(fit):
     """The fit with normal draws in place of its covariance, which is how a posterior reaches `project`."""
     estimates = fit._estimates[None]
     draws = np.random.default_rng(0).multivariate_normal(*estimates.solutions[0], 1000, method="eigh")
-    return replace(fit, _estimates={None: Estimates(estimates.names, draws=draws)})
+    return replace(fit, _model=replace(fit._model, estimates={None: Estimates(estimates.names, draws=draws)}))
 
 
 def test_a_fit_projects_its_populations_family_size_and_selection(fit):

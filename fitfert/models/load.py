@@ -1,0 +1,37 @@
+"""`load`: a saved file, joined again to the model that it came from."""
+
+import os
+from pathlib import Path
+
+from fitfert.inference import saved
+from fitfert.inference.fit import Fit
+from fitfert.models.family.fitted import FittedFamily
+from fitfert.models.feticide.fitted import FittedFeticide
+from fitfert.models.singh_yadava.fitted import FittedSinghYadava
+
+FITTED_MODELS = {"family": FittedFamily, "births": FittedSinghYadava, "feticide": FittedFeticide}
+"""By the `kind` that a file states. Any other kind feeds no forward function."""
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit or a posterior that `save` wrote, in this release or any earlier one.
+
+    Parameters
+    ----------
+    path : path
+        The JSON file. A posterior's draws must be beside it.
+
+    Returns
+    -------
+    Fit or Posterior
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from fitfert import SinghYadava
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     SinghYadava("varanasi").fit().save(f"{folder}/fit.json")
+    ...     round(float(load(f"{folder}/fit.json").row("m").estimate), 4)
+    0.6507
+    """
+    return saved.load(Path(path), FITTED_MODELS)
