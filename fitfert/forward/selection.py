@@ -100,7 +100,8 @@ def missing_girls(
     >>> round(missing_girls(0.005, 1e9, convention="paper").row("missing_girls").estimate)
     2427184
     """
-    births, live = (check_number("births", births), check_choice("convention", convention, "live", "paper") == "live")
+    births = check_number("births", births)
+    live = check_choice("convention", convention, "live", "paper") == "live"
     quantities: list[Formula] = [
         ({"term": "missing_girls"}, lambda d, a: births * aborted_share(a, d) / (1 - live * aborted_share(a, d))),
         ({"term": "male_share"}, lambda d, a: male_share_at_birth(a, d)),
@@ -285,10 +286,8 @@ def life_expectancy_gap(
     >>> round(float(gap.row("life_expectancy_gap").estimate), 2)
     1.51
     """
-    by_sex, (male, female) = (
-        _infant_mortality(male_share, infant_mortality),
-        (check_number("A life expectancy", x, 0, 120) for x in (male, female)),
-    )
+    by_sex = _infant_mortality(male_share, infant_mortality)
+    male, female = (check_number("A life expectancy", x, 0, 120) for x in (male, female))
 
     def gap(delta: Array, natural: Array) -> Array:
         boys, girls = by_sex(delta, natural)

@@ -46,7 +46,7 @@ def _quantile(waits: Waits, horizon: float, share: float) -> Array:
     target = np.nan_to_num(share * _satisfied(waits))
     low, high = np.zeros(len(target)), np.full(len(target), min(horizon, 16.0))
     while high.max() < min(horizon, 1e12) and (short := waits.moment(0, high) < target).any():
-        high = np.minimum(high * (1 + 3 * short), horizon)
+        high = np.where(short, np.minimum(4 * high, horizon), high)
         if not (high[short] < horizon).any():
             break
     time = high / 2
@@ -345,9 +345,8 @@ def waiting_time(
     elif table["estimate"].isna().any():
         warnings += ("m varies so much that a moment with no horizon is infinite, and is left blank. Use quantiles.",)
     notes.insert(0, "Times are years from marriage, among the couples who are satisfied within the horizon.")
-    title = f"Waiting time under {in_words(label)}, " + (
-        "with no horizon" if math.isinf(limit) else f"within {limit:g} years"
-    )
+    span = "with no horizon" if math.isinf(limit) else f"within {limit:g} years"
+    title = f"Waiting time under {in_words(label)}, {span}"
     return WaitingTime(
         kind="waiting",
         title=title,
@@ -381,10 +380,8 @@ def _couples(
     """The chance of stopping at each birth, the gestation, and a note of what was assumed."""
     staying = np.array([check_number("stay_fecund", x, 0, 1, ends="[]") for x in np.atleast_1d(stay_fecund)] or [1])
     male = check_number("male_share", male_share, 0, 1, ends="()")
-    boy, girl = (
-        check_number("boy_mortality", boy_mortality, 0, 1),
-        check_number("girl_mortality", girl_mortality, 0, 1),
-    )
+    boy = check_number("boy_mortality", boy_mortality, 0, 1)
+    girl = check_number("girl_mortality", girl_mortality, 0, 1)
     parity = stopping_parity(as_mixture(rule), male * (1 - boy), (1 - male) * (1 - girl), staying)
     note = (
         f"Assumed: a male share of {male:.4g}; mortality of {boy:g} for boys and {girl:g} for girls; a chance of "

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fitfert.core.composition import NATURAL_RATIO, feticide_by_class
 from fitfert.core.parameters import Reproduction
+from fitfert.forward.cohorts import engine_of
 from fitfert.forward.monte_carlo import MonteCarlo
 from fitfert.forward.population import BRIDES, HUSBAND_OLDER, Setting
 from fitfert.forward.process import Processes
@@ -66,7 +67,7 @@ def notes(found: Processes, scenarios: list[Scenario], table: pd.DataFrame, refe
 
 
 def _intervals(found: Processes, table: pd.DataFrame) -> str:
-    engine = next(iter((found.simulators or found.groups).values()))
+    engine = engine_of(found, next(iter(found.groups)))
     if isinstance(engine, MonteCarlo):
         return (
             f"Intervals are Monte Carlo error alone, from {engine.women:,} simulated wives (seed "

@@ -65,7 +65,7 @@ def stated_ideals(survey: Survey) -> Ideals:
     errors = np.asarray(np.linalg.qr(survey._design.deviations(scores[:, :-1]), mode="r"))
 
     notes = [
-        f"ideal_share is the share of {'ever-married ' * married}women in {survey.name} who state that "
+        f"ideal_share is the share of {'ever-married ' if married else ''}women in {survey.name} who state that "
         "family as their ideal. The scenario `ideals` has each couple stop there. Its intervals include "
         "the shares' sampling error, taken as independent of the fit's."
     ]

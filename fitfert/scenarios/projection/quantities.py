@@ -12,7 +12,8 @@ import numpy as np
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import Scale
 from fitfert.core.errors import InputError
-from fitfert.core.uncertainty import IntervalEstimate, Uncertainty
+from fitfert.core.result import NUMBERS
+from fitfert.core.uncertainty import Uncertainty
 from fitfert.forward.population import AGE_GROUPS
 
 TERMS = {
@@ -60,11 +61,7 @@ class Quantity:
         bands = np.stack(self.uncertainty.summarise(self.values, scale), axis=-1)
         for year, *age in np.ndindex(bands.shape[:-1]):
             keys = {"rule": self.rule, "year": self.years[year], "age": AGE_GROUPS[age[0]] if age else None}
-            yield {
-                "term": self.term,
-                **keys,
-                **dict(zip(IntervalEstimate._fields, bands[year, *age].tolist(), strict=True)),
-            }
+            yield {"term": self.term, **keys, **dict(zip(NUMBERS, bands[year, *age].tolist(), strict=True))}
 
 
 def quantities(rule: str, years: range | None, values: Mapping[str, Array], uncertainty: Uncertainty) -> list[Quantity]:

@@ -172,14 +172,9 @@ def _feticide(scenario: Scenario) -> Array | None:
 def _engines(
     source: ProcessSource | None, scenarios: list[Scenario], method: str | None, natural_ratio: float | None
 ) -> Processes:
-    if method is not None:
-        check_choice("method", method, "closed", "monthly")
-    if source is None:
-        if named := [s.label for s in scenarios if not s._table]:
-            raise InputError(f"The scenario {named[0]} needs a source: a family fit, or parameters.")
-        found = Processes({})
-    else:
-        found = cohorts(source, method)
+    if source is None and (named := [s.label for s in scenarios if not s._table]):
+        raise InputError(f"The scenario {named[0]} needs a source: a family fit, or parameters.")
+    found = cohorts(Processes({}) if source is None else source, method)
     return found if natural_ratio is None else with_natural_ratio(found, natural_ratio)
 
 
