@@ -14,7 +14,7 @@ from pytensor.graph.op import Op
 from fitfert.core.arrays import Array
 from fitfert.inference.likelihood import Likelihood
 from fitfert.inference.optimiser import Maximum, maximise
-from fitfert.inference.sandwich import FEW_CLUSTERS, design_effects, edges
+from fitfert.inference.sandwich import FEW_CLUSTERS, boundary_limits, design_effects
 
 DESIGN_NOTE = (
     "Design: the likelihood is weighted, and its curvature is then adjusted so that the posterior has the "
@@ -44,8 +44,8 @@ class AdjustedLikelihood:
     @classmethod
     def of(cls, likelihood: Likelihood) -> AdjustedLikelihood:
         maximum = maximise(likelihood)
-        moving, _ = edges(maximum)
-        root, everything = maximum.root(moving), maximum.root(maximum.free)
+        moving, _ = boundary_limits(maximum)
+        root, everything = maximum.covariance_factor(moving), maximum.covariance_factor(maximum.free)
         effects, directions = design_effects(maximum, root)
         design, extra = likelihood.design, np.zeros_like(maximum.information)
         if design is None:
@@ -58,7 +58,7 @@ class AdjustedLikelihood:
             temper, axes = precision.min(initial=1), maximum.information @ root @ directions
             extra = axes * (precision - temper) @ axes.T
         se = np.sqrt((everything**2).sum(axis=1) / temper)
-        value, information = likelihood.value(maximum.theta), _positive(maximum)
+        value, information = likelihood.penalised(maximum.theta), _positive(maximum)
         ties = maximum.ties(maximum.free)
         return cls(likelihood, maximum.theta, value, maximum.gradient, information, se, temper, extra, ties)
 
@@ -77,10 +77,10 @@ class Density:
     If `approximate`, each log-likelihood is the quadratic that matches it at its maximum.
     """
 
-    def __init__(self, peaks: Sequence[AdjustedLikelihood], approximate: bool) -> None:
-        self.peaks, self.approximate = peaks, approximate
+    def __init__(self, likelihoods: Sequence[AdjustedLikelihood], approximate: bool) -> None:
+        self.likelihoods, self.approximate = likelihoods, approximate
         self._stacked = {
-            name: np.array([getattr(peak, name) for peak in peaks])
+            name: np.array([getattr(adjusted, name) for adjusted in likelihoods])
             for name in ("theta", "value", "gradient", "information", "temper", "extra")
         }
         self._exact: Callable[[Array], tuple[Array, Array]] | None = None
@@ -95,7 +95,7 @@ class Density:
             gradient = at["gradient"] - np.einsum("gij,gj->gi", at["information"], gap)
             value = at["value"] + ((at["gradient"] + gradient) * gap).sum(axis=1) / 2
         else:
-            groups = [peak.likelihood for peak in self.peaks]
+            groups = [adjusted.likelihood for adjusted in self.likelihoods]
             self._exact = self._exact or groups[0].together(groups)
             with np.errstate(all="ignore"):  # early in tuning NUTS tries absurd values, and rejects them
                 value, gradient = self._exact(np.clip(np.nan_to_num(theta), -1e6, 1e6))

@@ -25,9 +25,9 @@ from fitfert.core.confidence_intervals import critical_value
 from fitfert.core.errors import InputError
 from fitfert.forward.sex_ratio import feticide_rate, male_share_alive
 from fitfert.inference import chi_square
+from fitfert.inference.blocks import check_names
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.estimation import GroupFit
-from fitfert.inference.likelihood import check_names
 from fitfert.models.feticide.binomial import RATIOS, shows_sensitivity
 from fitfert.models.feticide.model import Feticide
 from fitfert.models.feticide.strata import Strata, label
@@ -207,7 +207,8 @@ class FeticidePlan:
             logit = (odds[:, None, None] + self._survival - eta).reshape(len(eta), -1)
             counts = np.append(self._boys * ~self._apart, self._girls * ~self._apart)
             cells = counts[counts > 0], special.log_expit(np.hstack([logit, -logit]))[:, counts > 0]
-        return Findings(groups, np.concatenate(monitored, axis=-1), shared, cells)
+        labels = {f"delta[{name}]": ("delta", name) for strata in self._groups.values() for name in strata.labels}
+        return Findings(groups, labels, np.concatenate(monitored, axis=-1), shared, cells)
 
     def _summary(self, group: str | None, eta: Array, odds: Array, rng: np.random.Generator) -> GroupFit:
         strata, natural = self._groups[group], special.expit(odds)

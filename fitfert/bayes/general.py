@@ -22,37 +22,31 @@ from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
 from fitfert.core.uncertainty import Uncertainty
 from fitfert.inference import chi_square
+from fitfert.inference.blocks import bounds
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.estimation import GroupFit
 from fitfert.inference.goodness_of_fit import poor_fit
-from fitfert.inference.likelihood import Likelihood
+from fitfert.inference.likelihood import CellLikelihood, Likelihood
 from fitfert.inference.model import Model
 from fitfert.inference.optimiser import Maximum, maximise
-from fitfert.inference.sandwich import carried, errors
+from fitfert.inference.sandwich import sandwich, two_step_jacobian
 from fitfert.inference.ties import extreme_draws, is_tied, tie_notes
+from fitfert.models.singh_yadava.likelihood import CountLikelihood
 
 _CHECKED = 400
 """Draws used for predictive checks."""
-_REST_CONCENTRATION = 20
 _ENOUGH_TO_APPROXIMATE = 5000
 
 
-def _peak(likelihood: Likelihood, uncertain_rest: bool, approximate: bool) -> AdjustedLikelihood:
+def _adjusted(likelihood: Likelihood, uncertain_rest: bool, approximate: bool) -> AdjustedLikelihood:
     if approximate and likelihood.thin:
         raise InputError(f"The approximation needs a large sample, so sample without it. {likelihood.thin}")
-    peak = AdjustedLikelihood.of(likelihood)
+    adjusted = AdjustedLikelihood.of(likelihood)
     if uncertain_rest:  # the design is measured first: a table says too little about the rest to do it with that
-        several = sum(p.scale == "share" and p.value > 0 for p in likelihood.parameters) > 1
-        likelihood.parameters = [
-            replace(p, fixed=not several or not p.value, prior=(0, _REST_CONCENTRATION * p.value))
-            if p.scale == "share" and p.fixed
-            else replace(p, fixed=False)
-            if p.name.startswith("rest[") and p.value
-            else p
-            for p in likelihood.parameters
-        ]
-        return replace(peak, se=np.where(peak.se > 0, peak.se, 0.1))
-    return peak
+        assert isinstance(likelihood, CountLikelihood)
+        likelihood.free_the_rest()
+        return replace(adjusted, se=np.where(adjusted.se > 0, adjusted.se, 0.1))
+    return adjusted
 
 
 class GeneralPlan:
@@ -60,59 +54,64 @@ class GeneralPlan:
         if options.uncertain_rest and options.approximate:
             raise InputError("The approximation cannot free the rest. Drop one of the two options.")
         self._options, self._by = options, model._by
-        work = partial(_peak, uncertain_rest=options.uncertain_rest, approximate=options.approximate)
-        self._peaks, self.failures = model._each_group(work, model._builders(alike=options.pool))
-        parts = [group for group in self._peaks if group not in model._total_groups]
+        work = partial(_adjusted, uncertain_rest=options.uncertain_rest, approximate=options.approximate)
+        self._likelihoods, self.failures = model._each_group(work, model._builders(alike=options.pool))
+        parts = [group for group in self._likelihoods if group not in model._total_groups]
         self._pooled = options.pool and len(parts) > 1
-        batches = {group: [group] for group in self._peaks if not (self._pooled and group in parts)}
+        batches = {group: [group] for group in self._likelihoods if not (self._pooled and group in parts)}
         if self._pooled:
             batches[None] = parts
         self._batches = {
-            name: (groups, self._space([self._peaks[g] for g in groups])) for name, groups in batches.items()
+            name: (groups, self._space([self._likelihoods[g] for g in groups])) for name, groups in batches.items()
         }
 
-    def _space(self, peaks: list[AdjustedLikelihood]) -> Space:
-        parameters = peaks[0].likelihood.parameters
+    def _space(self, likelihoods: list[AdjustedLikelihood]) -> Space:
+        parameters = likelihoods[0].likelihood.parameters
         if all(p.fixed for p in parameters):
             raise InputError("Every parameter is fixed, so there is nothing to sample. Free one.")
         # Groups can differ in how far a parameter may go, and all must stay within that.
         parameters = [
-            min(same, key=lambda p: p.high) for same in zip(*(x.likelihood.parameters for x in peaks), strict=True)
+            min(same, key=lambda p: p.high)
+            for same in zip(*(x.likelihood.parameters for x in likelihoods), strict=True)
         ]
-        rough, se = np.mean([x.theta for x in peaks], axis=0), np.median([x.se for x in peaks], axis=0)
+        rough, se = np.mean([x.theta for x in likelihoods], axis=0), np.median([x.se for x in likelihoods], axis=0)
         # Groups share what they know, so a tie that any one of them breaks is no tie in their common prior.
-        tied = np.all([is_tied(x.ties) for x in peaks], axis=0)
-        return Space(parameters, self._options.priors, rough, se, tied, len(peaks) > 1)
+        tied = np.all([is_tied(x.ties) for x in likelihoods], axis=0)
+        return Space(parameters, self._options.priors, rough, se, tied, len(likelihoods) > 1)
 
     def models(self) -> dict[str | None, Any]:
         return {name: self._model(groups, space) for name, (groups, space) in self._batches.items()}
 
     def _model(self, groups: list[str | None], space: Space) -> Any:
-        peaks, options = [self._peaks[group] for group in groups], self._options
+        likelihoods, options = [self._likelihoods[group] for group in groups], self._options
         coords = {
             "group": [str(g or "all") for g in groups],
             "coordinate": space.names,
-            "parameter": peaks[0].likelihood.names,
+            "parameter": likelihoods[0].likelihood.names,
         }
         with pm.Model(coords=coords) as model:
             if space.pooled:
-                eta = pooled_coordinates(peaks, space, options.between_groups, options.approximate)
+                eta = pooled_coordinates(likelihoods, space, options.between_groups, options.approximate)
             else:
-                near = laplace(peaks[0], space, space.log_prior, space.coordinates(peaks[0].theta), options.approximate)
+                near = laplace(
+                    likelihoods[0], space, space.log_prior, space.coordinates(likelihoods[0].theta), options.approximate
+                )
                 eta = near.mean + np.linalg.cholesky(near.covariance) @ pm.Flat("standardised", dims="coordinate")
                 pm.Potential("prior", space.log_prior(eta, pt))
                 eta = eta[None]
             theta = pm.Deterministic("theta", space.natural(eta, pt), dims=("group", "parameter"))
-            values, _ = DensityOp(Density(peaks, options.approximate))(theta)
+            values, _ = DensityOp(Density(likelihoods, options.approximate))(theta)
             pm.Potential("likelihood", values[0].sum())
             pm.Potential("design_adjustment", values[1].sum())
         return model
 
     def notes(self) -> list[str]:
-        first = next(iter(self._peaks.values())).likelihood
+        first = next(iter(self._likelihoods.values())).likelihood
         notes = [*dict.fromkeys(space.statement() for _, space in self._batches.values())]
-        notes += [pooling_note(self._by, self._options.between_groups)] * self._pooled
-        notes += [DESIGN_NOTE] * (first.design is not None)
+        if self._pooled:
+            notes.append(pooling_note(self._by, self._options.between_groups))
+        if first.design is not None:
+            notes.append(DESIGN_NOTE)
         if first.sides:
             notes.append(
                 f"These are drawn from the normal approximations of their own fits, group by group: "
@@ -128,10 +127,10 @@ class GeneralPlan:
         found, monitored, shared, cells = {}, [], {}, []
         for name, (groups, _) in self._batches.items():
             for i, group in enumerate(groups):
-                likelihood, theta = self._peaks[group].likelihood, draws[name]["theta"][:, :, i]
+                likelihood, theta = self._likelihoods[group].likelihood, draws[name]["theta"][:, :, i]
                 monitored.append(theta.to_numpy()[..., [not p.fixed for p in likelihood.parameters]])
-                found[group] = self._summary(self._peaks[group], flat(theta), rng)
-                if likelihood.design is None:
+                found[group] = self._summary(self._likelihoods[group], flat(theta), rng)
+                if likelihood.design is None and isinstance(likelihood, CellLikelihood):
                     seen = likelihood.counts > 0
                     cells.append((likelihood.counts[seen], likelihood.log_cells(flat(theta))[:, seen]))
         if self._pooled:
@@ -140,29 +139,35 @@ class GeneralPlan:
         pointwise = (
             (np.hstack([x for x, _ in cells]), np.hstack([x for _, x in cells])) if len(cells) == len(found) else None
         )
-        found = {group: found[group] for group in self._peaks}
-        return Findings(found, np.concatenate(monitored, axis=-1), shared, pointwise)
+        found = {group: found[group] for group in self._likelihoods}
+        labels = {p.name: (p.term, p.key) for x in self._likelihoods.values() for p in x.likelihood.all_parameters}
+        return Findings(found, labels, np.concatenate(monitored, axis=-1), shared, pointwise)
 
-    def _estimates(self, peak: AdjustedLikelihood, theta: Array, rng: np.random.Generator) -> Estimates:
+    def _estimates(self, adjusted: AdjustedLikelihood, theta: Array, rng: np.random.Generator) -> Estimates:
         """The draws, joined by those of the sides. What the likelihood takes as given carries its error into them."""
-        likelihood = peak.likelihood
-        parameters = [p for part in (likelihood, *likelihood.sides) for p in part.parameters]
+        likelihood = adjusted.likelihood
+        parameters = likelihood.all_parameters
         if likelihood.sides:
-            maxima = [Maximum(likelihood, peak.theta), *map(maximise, likelihood.sides)]
-            sides = errors(maxima[1:]).estimates
-            low, high = np.array([(p.low, p.high) for p in parameters]).T
+            maxima = [Maximum(likelihood, adjusted.theta), *map(maximise, likelihood.sides)]
+            sides = sandwich(maxima[1:]).estimates
+            low, high = bounds(parameters)
             normal = rng.multivariate_normal(*sides.solutions[0], len(theta), check_valid="ignore", method="eigh")
             if likelihood.given:
                 main = maxima[0]
-                theta = theta + (normal - sides.centre) @ carried(maxima, main.root(main.interior)) * ~main.share
+                theta = (
+                    theta
+                    + (normal - sides.centre)
+                    @ two_step_jacobian(maxima, main.covariance_factor(main.interior))
+                    * ~main.share
+                )
             theta = np.clip(np.hstack([theta, normal]), low, high)
         return Estimates(
             tuple(p.name for p in parameters), fixed=tuple(p.name for p in parameters if p.fixed), draws=theta
         )
 
-    def _summary(self, peak: AdjustedLikelihood, theta: Array, rng: np.random.Generator) -> GroupFit:
-        likelihood = peak.likelihood
-        estimates = self._estimates(peak, extreme_draws(theta, peak.ties, rng), rng)
+    def _summary(self, adjusted: AdjustedLikelihood, theta: Array, rng: np.random.Generator) -> GroupFit:
+        likelihood = adjusted.likelihood
+        estimates = self._estimates(adjusted, extreme_draws(theta, adjusted.ties, rng), rng)
         comparison, test = likelihood.compare(estimates.centre), None
         if comparison is not None and len((comparison := comparison.pooled()).check) > 1:
             some = rng.permutation(estimates.values)[:_CHECKED]
@@ -173,10 +178,10 @@ class GeneralPlan:
                 "The data are too thin to fit alone, so these estimates rest largely on the "
                 f"{'other groups' if self._pooled else 'priors'}."
             )
-        if self._options.approximate and np.abs(likelihood.counts).sum() < _ENOUGH_TO_APPROXIMATE:
+        if self._options.approximate and likelihood.observations < _ENOUGH_TO_APPROXIMATE:
             warnings.append("The sample is small for the approximation. Sample without it.")
         notes = [note for part in (likelihood, *likelihood.sides) for note in part.notes]
-        notes += tie_notes([likelihood.names[i] for i in np.flatnonzero(is_tied(peak.ties))])
+        notes += tie_notes([likelihood.names[i] for i in np.flatnonzero(is_tied(adjusted.ties))])
         return GroupFit(
             likelihood.rows(estimates),
             estimates,
@@ -191,11 +196,13 @@ class GeneralPlan:
         for groups, space in self._batches.values():
             theta = space.draw(self._options.draws, self._options.between_groups, rng)
             for group in groups:
-                likelihood = self._peaks[group].likelihood
-                estimates = self._estimates(self._peaks[group], theta, rng)
+                likelihood = self._likelihoods[group].likelihood
+                estimates = self._estimates(self._likelihoods[group], theta, rng)
                 rows[group] = likelihood.rows(estimates)
                 if (
-                    cells := likelihood.compare(np.append(self._peaks[group].theta, estimates.centre[theta.shape[1] :]))
+                    cells := likelihood.compare(
+                        np.append(self._likelihoods[group].theta, estimates.centre[theta.shape[1] :])
+                    )
                 ) is None:
                     continue
                 cells = cells.pooled()

@@ -8,6 +8,7 @@ import numpy as np
 from fitfert.bayes.density import AdjustedLikelihood, Density
 from fitfert.bayes.space import Space
 from fitfert.core.arrays import Array
+from fitfert.core.derivatives import for_each_row, jacobian
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,26 +17,22 @@ class Normal:
     covariance: Array
 
 
-def _slopes(function: Callable[[Array], Array], x: Array, step: float) -> Array:
-    """Central differences (rows) of a function that takes a stack of points."""
-    steps = step * np.eye(len(x))
-    return np.asarray((function(x + steps) - function(x - steps)) / (2 * step))
-
-
 def laplace(
-    peak: AdjustedLikelihood, space: Space, log_prior: Callable[[Array], Array], start: Array, approximate: bool
+    adjusted: AdjustedLikelihood, space: Space, log_prior: Callable[[Array], Array], start: Array, approximate: bool
 ) -> Normal:
     """The mode and curvature of one group's posterior, by Newton's method with step halving."""
-    density = Density([peak], approximate)
+    density = Density([adjusted], approximate)
 
     def at(eta: Array) -> tuple[float, Array]:
         values, gradients = density(space.natural(eta)[None])
-        slope = _slopes(space.natural, eta, 1e-6) @ gradients.sum(axis=(0, 1)) + _slopes(log_prior, eta, 1e-5)
-        return float(values.sum() + log_prior(eta)), slope
+        prior, by_prior = jacobian(log_prior, eta, 1e-5)
+        return float(values.sum() + prior), jacobian(space.natural, eta, 1e-6)[1] @ gradients.sum(
+            axis=(0, 1)
+        ) + by_prior
 
     eta, (value, gradient) = start, at(start)
     for _ in range(25):
-        curvature = np.array([gradient - at(eta + step)[1] for step in 1e-5 * np.eye(len(eta))]) / 1e-5
+        curvature = -jacobian(for_each_row(lambda x: at(x)[1]), eta, 1e-5, central=False)[1]
         sizes, directions = np.linalg.eigh((curvature + curvature.T) / 2 * np.outer(space.sd, space.sd))
         root = space.sd[:, None] * directions / np.sqrt(np.maximum(np.abs(sizes), 0.5))
         covariance = root @ root.T
@@ -53,8 +50,8 @@ def laplace(
     return Normal(eta, covariance)
 
 
-def straightened(peak: AdjustedLikelihood, space: Space, mode: Array, prior_sd: Array) -> Normal:
+def straightened(adjusted: AdjustedLikelihood, space: Space, mode: Array, prior_sd: Array) -> Normal:
     """The same under a normal prior, as if the coordinates did not bend. The data then say nothing along a tie."""
-    slopes = _slopes(space.natural, mode, 1e-6)
-    information = slopes @ (peak.temper * peak.information + peak.extra) @ slopes.T
+    derivatives = jacobian(space.natural, mode, 1e-6)[1]
+    information = derivatives @ (adjusted.temper * adjusted.information + adjusted.extra) @ derivatives.T
     return Normal(mode, np.linalg.inv(information + np.diag(prior_sd**-2)))

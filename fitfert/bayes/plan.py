@@ -19,6 +19,8 @@ class Findings:
 
     Attributes
     ----------
+    labels : dict
+        The term and the key of each parameter that has a key.
     monitored : array
         Chains × draws × the quantities whose convergence is checked.
     shared : dict of DataArray
@@ -29,6 +31,7 @@ class Findings:
     """
 
     groups: dict[str | None, GroupFit]
+    labels: dict[str, tuple[str, str]]
     monitored: Array
     shared: dict[str, xr.DataArray] = field(default_factory=dict)
     cells: tuple[Array, Array] | None = None

@@ -24,17 +24,22 @@ def _log_prior(eta: Array, mean: Array, sd: Array) -> Array:
 
 
 def _typical(
-    peaks: Sequence[AdjustedLikelihood], space: Space, scale: Array, approximate: bool
+    likelihoods: Sequence[AdjustedLikelihood], space: Space, scale: Array, approximate: bool
 ) -> tuple[Array, Array, list[Normal]]:
     """Likely values of μ and τ, and each group's posterior at them."""
-    starts = [space.coordinates(peak.theta) for peak in peaks]
+    starts = [space.coordinates(adjusted.theta) for adjusted in likelihoods]
     mean, tau = np.median(starts, axis=0), scale
     grid = np.geomspace(0.003, 4, 60)[:, None, None] * scale
     for last in (False, False, True):
         prior = partial(_log_prior, mean=mean, sd=tau)
-        groups = [laplace(peak, space, prior, x, approximate) for peak, x in zip(peaks, starts, strict=True)]
+        groups = [
+            laplace(adjusted, space, prior, x, approximate) for adjusted, x in zip(likelihoods, starts, strict=True)
+        ]
         if last:
-            groups = [straightened(peak, space, group.mean, tau) for peak, group in zip(peaks, groups, strict=True)]
+            groups = [
+                straightened(adjusted, space, group.mean, tau)
+                for adjusted, group in zip(likelihoods, groups, strict=True)
+            ]
             break
         starts = [group.mean for group in groups]
         # What each group's own data say, one coordinate at a time, and from that the posterior of τ on a grid.
@@ -50,10 +55,12 @@ def _typical(
     return mean, tau, groups
 
 
-def pooled_coordinates(peaks: Sequence[AdjustedLikelihood], space: Space, between: float, approximate: bool) -> Any:
+def pooled_coordinates(
+    likelihoods: Sequence[AdjustedLikelihood], space: Space, between: float, approximate: bool
+) -> Any:
     """Add the hierarchy to the current PyMC model, and return every group's coordinates (down)."""
     scale = between * space.variation
-    mean, tau, groups = _typical(peaks, space, scale, approximate)
+    mean, tau, groups = _typical(likelihoods, space, scale, approximate)
     covariance = np.array([group.covariance for group in groups])
     own = np.maximum(1 / np.diagonal(covariance, axis1=1, axis2=2) - tau**-2, 0)
     # How a group's departure from μ answers to μ, and from that how well the groups together determine μ.
@@ -72,7 +79,7 @@ def pooled_coordinates(peaks: Sequence[AdjustedLikelihood], space: Space, betwee
     rest = np.maximum(np.diag(root) ** 2 - 1 / precision(tau), 0)
     widening = pt.sqrt((rest + 1 / precision(sd)) / (rest + 1 / precision(tau)))
     move = root @ (widening * pm.Flat("typical_standardised", dims="coordinate"))
-    moved = space.straight_move(mean, move, len(peaks))
+    moved = space.straight_move(mean, move, len(likelihoods))
     typical = pm.Deterministic("typical", moved.coordinates, dims="coordinate")
     # A group's data say less about a coordinate where its parameter's slope is less.
     ratio = sd / tau * pt.sqrt((1 + own * tau**2) / (1 + own * (moved.slope * sd) ** 2))

@@ -64,14 +64,14 @@ def sample(model: Model, **given: Any) -> Posterior:
         *plan.notes(),
     ]
     fields = model._joined(
-        found.groups, [*_doubts(diagnostics), *plan.failures], method, notes, "Posterior predictive check"
+        found.groups, [*_sampling_warnings(diagnostics), *plan.failures], method, notes, "Posterior predictive check"
     )
     datasets = _datasets(found, fields["by"], diverging.shape)
     datasets["sample_stats"] = statistics[0].drop_attrs().assign(diverging=(("chain", "draw"), diverging))
     return announce(Posterior(**fields, diagnostics=diagnostics, _datasets=datasets))
 
 
-def _doubts(found: Mapping[str, float]) -> list[str]:
+def _sampling_warnings(found: Mapping[str, float]) -> list[str]:
     """Warnings about the sampling, each with what to try."""
     lines = []
     if found["chains"] == 1:
@@ -100,8 +100,8 @@ def _datasets(found: Findings, by: str | None, shape: tuple[int, ...]) -> dict[s
     for fit in found.groups.values():
         for name in fit.estimates.names:
             if name not in fit.estimates.fixed and np.ptp(fit.estimates[name]):
-                term, _, key = name.partition("[")
-                keys.setdefault(term, {})[key.removesuffix("]")] = name
+                term, key = found.labels.get(name, (name, ""))
+                keys.setdefault(term, {})[key] = name
     coords: dict[str, Any] = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     variables, absent = {}, np.full(np.prod(shape), np.nan)
     for term, names in keys.items():
@@ -111,8 +111,9 @@ def _datasets(found: Findings, by: str | None, shape: tuple[int, ...]) -> dict[s
         array = xr.DataArray(
             np.moveaxis(values, -1, 0).reshape(*shape, *values.shape[:2]), coords | labels, [*coords, *labels]
         )
-        single = ["group"] * (by is None) + [f"{term}_key"] * ("" in names)
-        variables[term] = array.squeeze(single, drop=True)
+        if by is None:
+            array = array.squeeze("group", drop=True)
+        variables[term] = array.squeeze(f"{term}_key", drop=True) if "" in names else array
     datasets = {"posterior": xr.Dataset(variables | {name: x.drop_attrs() for name, x in found.shared.items()})}
     if found.cells is not None:
         counts, pointwise = found.cells

@@ -16,7 +16,7 @@ from scipy import special, stats
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import critical_value
 from fitfert.core.errors import InputError, check_number
-from fitfert.inference.likelihood import Parameter, check_names
+from fitfert.inference.blocks import Parameter, check_names, share_sets
 
 # When groups are pooled, a rule's share's coordinate is normal with this mean, deviation and softness. Its ratio to
 # the commonest share then lies between a millionth and 0.8, with probability 95%. As without pooling, a rule may
@@ -44,10 +44,10 @@ def _rest_coordinate(ratio: Array) -> Array:
     return np.asarray(_REST_SOFTNESS * (scaled + np.log(-np.expm1(-scaled))))
 
 
-def _pooled_rest_prior(concentration: Array) -> tuple[Array, Array]:
+def _pooled_rest_prior(concentration: Array, reference: Array) -> tuple[Array, Array]:
     """Those coordinates' means and deviations, which give each ratio about the mean and variance of a Dirichlet's."""
     levels = (np.arange(200)[:, None] + 0.5) / 200
-    ratios = stats.betaprime.ppf(levels, concentration[:-1], concentration[-1])
+    ratios = stats.betaprime.ppf(levels, concentration, reference)
     log_sd = np.sqrt(np.log1p(stats.variation(ratios) ** 2))
     median = ratios.mean(axis=0) * np.exp(-(log_sd**2) / 2)
     low, high = _rest_coordinate(median * np.exp([-log_sd, log_sd]))
@@ -101,22 +101,30 @@ class Space:
     ) -> None:
         self.pooled = pooled
         free = [i for i, p in enumerate(parameters) if not p.fixed]
-        # The last share divides the others, so it must stay clear of 0. A tie may take even a large one there.
+        # One share of each set divides the others, so it must stay clear of 0. A tie may take even a large one there.
         clear = rough * np.where(tied & (not pooled), 0.1, 1)
-        shares = sorted((i for i in free if parameters[i].scale == "share"), key=lambda i: clear[i])
-        self._plain, self._shares = [i for i in free if i not in shares], shares
+        sets = [[i for i in free if members[i]] for members in share_sets(parameters)]
+        sets = [sorted(members, key=lambda i: clear[i]) for members in sets if members]
+        self._others = others = [i for members in sets for i in members[:-1]]
+        self._references = references = [members[-1] for members in sets for _ in members[:-1]]
+        # For each ratio of two shares (down), the set (across) that it is in.
+        self._sets = np.array([[i in members for members in sets] for i in others], float).reshape(
+            len(others), len(sets)
+        )
+        self._shares = shares = others + [members[-1] for members in sets]
+        self._plain = [i for i in free if i not in shares]
         plain = [parameters[i] for i in self._plain]
-        check_names("priors", priors, [p.name for p in plain] + ["shares"] * bool(shares and not pooled))
-        self.names = [parameters[i].name for i in self._plain + shares[:-1]]
+        check_names("priors", priors, [p.name for p in plain] + (["shares"] if shares and not pooled else []))
+        self.names = [parameters[i].name for i in self._plain + others]
         self._log, self._logit = (np.array([p.scale == scale for p in plain], bool) for scale in ("log", "logit"))
         self._low = np.array([min(p.low, 0) * (p.scale == "logit") for p in plain], float)
         self._width = np.array([p.high for p in plain], float) - self._low
-        self._ratio_se = np.clip(se[shares[:-1]] / np.maximum(rough[shares[-1:]], 0.02), 1e-4, 0.3)
-        self._pooled_rest = pooled and any(parameters[i].name.startswith("rest_share[") for i in shares)
+        self._ratio_se = np.clip(se[others] / np.maximum(rough[references], 0.02), 1e-4, 0.3)
+        self._pooled_rest = pooled and any(parameters[i].informative for i in shares)
         self._softness = self._ratio_se
         if pooled:
             self._softness = np.full_like(self._ratio_se, _REST_SOFTNESS if self._pooled_rest else _POOLED_SOFTNESS)
-        self._left = sum(parameters[i].value for i in shares)
+        self._left = np.array([sum(parameters[i].value for i in members) for members in sets])
         self._placed = np.eye(len(parameters))[self._plain + shares]
         self._fixed = np.array([p.value * p.fixed for p in parameters], float)
         self.concentration = np.array([parameters[i].prior[1] for i in shares], float)
@@ -124,7 +132,7 @@ class Space:
             mean = check_number("The prior of shares, a Dirichlet's concentration,", priors["shares"], 0.05, 1e4)
             self.concentration *= mean / self.concentration.mean()
         self.concentration = np.maximum(self.concentration, _LEAST_IF_TIED * tied[shares])
-        self._steepness = np.maximum(1 / self.concentration[:-1] - 1, 0) * (not pooled)
+        self._steepness = np.maximum(1 / self.concentration[: len(others)] - 1, 0) * (not pooled)
 
         self.given = {name: x for name, x in priors.items() if hasattr(x, "owner")}
         if self.given and pooled:
@@ -136,10 +144,11 @@ class Space:
             for p in plain
         }
         low, high = self._unbounded(np.array(list(self.ranges.values()), float).reshape(-1, 2).T)
-        share_mean, share_sd = np.where(tied[shares[:-1], None], _POOLED_IF_TIED, _POOLED_SHARE).T
+        share_mean, share_sd = np.where(tied[others, None], _POOLED_IF_TIED, _POOLED_SHARE).T
         share_variation = np.minimum(share_sd, _POOLED_IF_TIED[1])
         if self._pooled_rest:
-            share_mean, share_sd = _pooled_rest_prior(self.concentration)
+            own, reference = np.split(self.concentration, [len(others)])
+            share_mean, share_sd = _pooled_rest_prior(own, self._sets @ reference)
             share_variation = share_sd
         self.mean = np.append((low + high) / 2, share_mean)
         self.sd = np.append((high - low) / (2 * critical_value()), share_sd)
@@ -157,11 +166,11 @@ class Space:
         return np.where(self._log, np.log(positive), np.where(self._logit, logit, values))
 
     def coordinates(self, theta: Array) -> Array:
-        """The inverse of `natural`, kept a little away from the edges: a place to start."""
+        """The inverse of `natural`, kept a little away from the bounds: a place to start."""
         count = len(self._plain)
         mean, sd = self.mean[:count], self.sd[:count]
         plain = np.clip(self._unbounded(theta[self._plain]), mean - 3 * sd, mean + 3 * sd)
-        ratios = theta[self._shares[:-1]] / np.maximum(theta[self._shares[-1:]], 0.02)
+        ratios = theta[self._others] / np.maximum(theta[self._references], 0.02)
         if self._pooled_rest:
             return np.append(plain, _rest_coordinate(ratios))
         return np.append(plain, np.maximum(ratios, self._softness / 2))
@@ -182,8 +191,8 @@ class Space:
         values = [self._low + power * (self._log + self._width * self._logit) + plain * ~(self._log | self._logit)]
         if self._shares:
             ratios = xp.exp(self._log_ratios(eta, xp)[0])
-            total = 1 + ratios.sum(axis=-1, keepdims=True)
-            values += [self._left * ratios / total, self._left / total]
+            references = self._left / (1 + ratios @ self._sets)
+            values += [ratios * (references @ self._sets.T), references]
         return self._fixed + xp.concatenate(values, axis=-1) @ self._placed
 
     def straight_move(self, start: Array, move: Any, groups: int) -> Moved:
@@ -223,8 +232,10 @@ class Space:
             )
             total += pm.logp(self.given[self.names[j]], self.natural(eta, xp)[self._plain[j]]) + stretch
         if self._shares:
-            (logs, slope), a = self._log_ratios(eta, xp), self.concentration
-            total += (a[:-1] * logs + xp.log(slope)).sum(axis=-1) - a.sum() * xp.log1p(xp.exp(logs).sum(axis=-1))
+            logs, slope = self._log_ratios(eta, xp)
+            own, reference = np.split(self.concentration, [len(self._others)])
+            total += (own * logs + xp.log(slope)).sum(axis=-1)
+            total -= ((own @ self._sets + reference) * xp.log1p(xp.exp(logs) @ self._sets)).sum(axis=-1)
         return total
 
     def draw(self, count: int, between: float, rng: np.random.Generator) -> Array:
@@ -233,7 +244,8 @@ class Space:
         spread = self.pooled * between * np.abs(rng.standard_normal(shape)) * rng.standard_normal(shape)
         theta = self.natural(self.mean + self.sd * rng.standard_normal(shape) + self.variation * spread)
         if self._shares and not self.pooled:
-            theta[:, self._shares] = self._left * rng.dirichlet(self.concentration, count)
+            for left, members in zip(self._left, np.vstack([self._sets, np.eye(len(self._left))]).T > 0, strict=True):
+                theta[:, np.array(self._shares)[members]] = left * rng.dirichlet(self.concentration[members], count)
         for name, prior in self.given.items():
             theta[:, self._plain[self.names.index(name)]] = pm.draw(prior, count, random_seed=rng)
         return np.asarray(theta)

@@ -1,6 +1,6 @@
 """How the uncertainty of parameters reaches whatever is computed from them.
 
-A forward function evaluates a batch of parameter rows at once, and a `Uncertainty` says what the rows are.
+A forward function evaluates a batch of parameter rows at once, and an `Uncertainty` says what the rows are.
 """
 
 from __future__ import annotations
@@ -99,15 +99,15 @@ def _extremes(shares: Array, values: Array) -> Array:
     ends = np.array([flat.min(axis=0), flat.max(axis=0)])
     moving = ends[1] - ends[0] > 1e-9 * np.abs(flat[0]) + 1e-12
     if ties.shape[1] > 1 and moving.any():  # a single tie has two ends, and both are among the solutions
-        slopes = np.linalg.lstsq((shares - shares[0]) @ ties, (flat - flat[0])[:, moving], rcond=None)[0].T
-        directions = slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
+        gradients = np.linalg.lstsq((shares - shares[0]) @ ties, (flat - flat[0])[:, moving], rcond=None)[0].T
+        directions = gradients / np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), 1e-300)
         objectives, which = np.unique(np.vstack([directions, -directions]).round(6), axis=0, return_inverse=True)
         constraints = sparse.kron(sparse.eye_array(len(objectives)), -ties)
         found = optimize.linprog(
             objectives.ravel(), constraints, np.tile(shares[0], len(objectives)), bounds=(None, None)
         )
-        moves = found.x.reshape(objectives.shape)[which.ravel()].reshape(2, *slopes.shape)
-        ends[:, moving] = flat[0, moving] + (moves * slopes).sum(axis=-1)
+        moves = found.x.reshape(objectives.shape)[which.ravel()].reshape(2, *gradients.shape)
+        ends[:, moving] = flat[0, moving] + (moves * gradients).sum(axis=-1)
     return ends.reshape(2, *values.shape[1:])
 
 

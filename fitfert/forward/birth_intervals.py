@@ -54,7 +54,7 @@ def interval(rest: Array, chance: float, aborted: float = 0, cost: int = ABORTIO
     return after_gestation(signal.lfilter([constant], polynomial, rest))
 
 
-def interval_slope(f: Array, chance: float, aborted: float = 0, cost: int = ABORTION_MONTHS) -> Array:
+def interval_derivative(f: Array, chance: float, aborted: float = 0, cost: int = ABORTION_MONTHS) -> Array:
     """The derivative of `interval`, given as `f`, by `chance`."""
     _, polynomial = wait_filter(chance, aborted, cost)
     filtered = signal.lfilter([1], polynomial, f)

@@ -29,21 +29,21 @@ def piecewise(age: ArrayLike, start: ArrayLike, hazards: Array) -> Array:
     return np.asarray(np.asarray(start) * np.exp(-hazards @ exposure(age).T))
 
 
-def gompertz_slopes(age: Array, start: float, hazard: float, slope: float) -> Array:
+def gompertz_jacobian(age: Array, start: float, hazard: float, slope: float) -> Array:
     """The derivatives of log β by the parameters of `gompertz` (rows)."""
     years = np.maximum(age - 15, 0)
 
-    def log_exprel_slope(x: Array | float) -> Array:
+    def log_exprel_derivative(x: Array | float) -> Array:
         small = np.abs(x) < 1e-4
         safe = np.where(small, 1, x)
         return np.where(small, 0.5 + x / 12, -1 / np.expm1(-safe) - 1 / safe)
 
     growth = _growth(years, slope)
-    by_slope = growth * (years * log_exprel_slope(slope * years) - 25 * log_exprel_slope(25 * slope))
+    by_slope = growth * (years * log_exprel_derivative(slope * years) - 25 * log_exprel_derivative(25 * slope))
     return np.array([np.full(len(age), 1 / start), -growth, -hazard * by_slope])
 
 
-def piecewise_slopes(age: Array, start: float, *hazards: float) -> Array:
+def piecewise_jacobian(age: Array, start: float, *hazards: float) -> Array:
     """The derivatives of log β by the parameters of `piecewise` (rows)."""
     return np.vstack([np.full(len(age), 1 / start), -exposure(age).T[: len(hazards)]])
 

@@ -77,7 +77,10 @@ class Comparison:
                 waiting.insert(0, i)
                 if self.expected[waiting].sum() >= LEAST_EXPECTED:
                     done, waiting = [waiting, *done], []
-            pools += [waiting + done[0], *done[1:]] if done else [waiting] * bool(self.expected[waiting].sum() > 0)
+            if done:
+                pools += [waiting + done[0], *done[1:]]
+            elif self.expected[waiting].sum() > 0:
+                pools.append(waiting)
         merge = np.zeros((len(self.check), len(pools)))
         for column, pool in enumerate(pools):
             merge[pool, column] = 1

@@ -1,4 +1,4 @@
-"""Fitting one group's likelihood: its estimates, its test of fit, and the doubts about it."""
+"""Fitting one group's likelihood: its estimates, its test of fit, and its warnings."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from fitfert.core.errors import InputError
 from fitfert.inference import chi_square
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.goodness_of_fit import poor_fit
-from fitfert.inference.likelihood import Likelihood, slopes
+from fitfert.inference.likelihood import Likelihood, parameter_jacobian
 from fitfert.inference.optimiser import Maximum, maximise
-from fitfert.inference.sandwich import FEW_CLUSTERS, Errors, errors
+from fitfert.inference.sandwich import FEW_CLUSTERS, Sandwich, sandwich
 from fitfert.inference.ties import tie_notes
 
 
@@ -29,7 +29,7 @@ class GroupFit:
     curves: list[dict[str, Any]] = field(default_factory=list)
 
 
-def doubts(maxima: list[Maximum], found: Errors) -> list[str]:
+def fit_warnings(maxima: list[Maximum], found: Sandwich) -> list[str]:
     """Warnings about a search that failed, a boundary, a flat likelihood or a small design."""
     lines: list[str] = []
     design = maxima[0].likelihood.design
@@ -63,8 +63,7 @@ def assess(
         return None
     if comparison.residuals is None or likelihood.design is None:
         return chi_square.simple_test(comparison, fitted)
-    parameters = [p for part in (likelihood, *likelihood.sides) for p in part.parameters]
-    explained = influence @ slopes(comparison.expected_at, theta, parameters)
+    explained = influence @ parameter_jacobian(comparison.expected_at, theta, likelihood.all_parameters)
     return chi_square.design_test(comparison, fitted, likelihood.design, explained, bootstrap, seed)
 
 
@@ -73,11 +72,11 @@ def fit_likelihood(likelihood: Likelihood, bootstrap: int = 0, seed: int = 0) ->
     if likelihood.thin:
         raise InputError(likelihood.thin)
     maxima = [maximise(part) for part in (likelihood, *likelihood.sides)]
-    found = errors(maxima)
+    found = sandwich(maxima)
     estimates = found.estimates
-    fitted = maxima[0].root(maxima[0].free).shape[1]
+    fitted = maxima[0].covariance_factor(maxima[0].free).shape[1]
     test = assess(likelihood, estimates.centre, found.influence, fitted, bootstrap, seed)
     notes = [note for part in (likelihood, *likelihood.sides) for note in part.notes]
     notes += tie_notes(found.tied)
-    lines = (*likelihood.warnings, *doubts(maxima, found), *(poor_fit(test) if test else ()))
+    lines = (*likelihood.warnings, *fit_warnings(maxima, found), *(poor_fit(test) if test else ()))
     return GroupFit(likelihood.rows(estimates), estimates, test, tuple(notes), lines, likelihood.curves(estimates))

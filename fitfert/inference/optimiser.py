@@ -1,4 +1,4 @@
-"""Maximising a likelihood within its ranges, and the curvature at the maximum."""
+"""The optimiser: it maximises a penalised log-likelihood within bounds, and finds the curvature at the maximum."""
 
 from __future__ import annotations
 
@@ -6,22 +6,23 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
 
 from fitfert.core.arrays import Array
-from fitfert.inference.likelihood import Likelihood, Parameter, slopes
+from fitfert.inference.blocks import Parameter, bounds, share_sets
+from fitfert.inference.likelihood import Likelihood, parameter_jacobian
 
 
-def climb(likelihood: Likelihood, parameters: Sequence[Parameter], start: Array, unit: Array) -> Array:
-    """One search from `start`, in steps of `unit`, which should be about a standard error."""
+def optimise(likelihood: Likelihood, parameters: Sequence[Parameter], start: Array, unit: Array) -> Array:
+    """One run of SLSQP from `start`, in steps of `unit`, which should be about a standard error."""
     free = np.array([not p.fixed for p in parameters])
     if not free.any():
         return start
-    low, high = np.array([(p.low, p.high) for p in parameters], float).T
-    share = np.array([p.scale == "share" for p in parameters])
-    normal = (share * unit)[free]
+    low, high = bounds(parameters)
+    sets = [members for members in share_sets(parameters) & free if members.any()]
 
     def point(x: Array) -> Array:
         theta = start.copy()
@@ -29,15 +30,13 @@ def climb(likelihood: Likelihood, parameters: Sequence[Parameter], start: Array,
         return np.clip(theta, low, high)
 
     def objective(x: Array) -> tuple[float, Array]:
-        value, gradient = likelihood.value_and_gradient(point(x))
+        value, gradient = likelihood.penalised_and_gradient(point(x))
         return base - value, -(gradient * unit)[free]
 
-    base = likelihood.value(start)
-    to_one = {
-        "type": "eq",
-        "fun": lambda x: normal @ x / normal.max(),
-        "jac": lambda x: normal / normal.max(),
-    }
+    def sums_to_one(normal: Array) -> dict[str, Any]:
+        return {"type": "eq", "fun": lambda x: normal @ x / normal.max(), "jac": lambda x: normal / normal.max()}
+
+    base = likelihood.penalised(start)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")  # `point` clips them
         found = optimize.minimize(
@@ -46,15 +45,16 @@ def climb(likelihood: Likelihood, parameters: Sequence[Parameter], start: Array,
             jac=True,
             method="SLSQP",
             bounds=optimize.Bounds(((low - start) / unit)[free], ((high - start) / unit)[free]),
-            constraints=[to_one] if normal.any() else [],
+            constraints=[sums_to_one((members * unit)[free]) for members in sets],
             options={"maxiter": 300, "ftol": 1e-9 + 1e-13 * abs(base)},
         )
     theta = point(found.x)
-    for edge in (low, high):
-        theta = np.where(free & (np.abs(theta - edge) < 1e-4 * np.minimum(unit, 1e-2)), edge, theta)
-    if (total := theta[share & free].sum()) > 0:
-        theta[share & free] *= start[share & free].sum() / total
-    return theta if likelihood.value(theta) >= base - 1e-6 else start
+    for bound in (low, high):
+        theta = np.where(free & (np.abs(theta - bound) < 1e-4 * np.minimum(unit, 1e-2)), bound, theta)
+    for members in sets:
+        if (total := theta[members].sum()) > 0:
+            theta[members] *= start[members].sum() / total
+    return theta if likelihood.penalised(theta) >= base - 1e-6 else start
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,32 +66,47 @@ class Maximum:
 
     @cached_property
     def gradient(self) -> Array:
-        return self.likelihood.value_and_gradient(self.theta)[1] * self.free
+        return self.likelihood.penalised_and_gradient(self.theta)[1] * self.free
 
     @cached_property
     def information(self) -> Array:
-        """The observed information."""
-        parameters = self.likelihood.parameters
-        hessian = slopes(lambda x: self.likelihood.value_and_gradient(x)[1], self.theta, parameters) * self.free
+        """The observed information H = −∂²ℓ/∂θ∂θ', with that of the penalty."""
+        likelihood = self.likelihood
+        hessian = parameter_jacobian(
+            lambda x: likelihood.penalised_and_gradient(x)[1], self.theta, likelihood.parameters
+        )
+        hessian *= self.free
         return np.asarray(-(hessian + hessian.T) / 2)
 
     @cached_property
     def scores(self) -> Array:
         """Each cluster's total score."""
-        by_cell = slopes(self.likelihood.log_cells, self.theta, self.likelihood.parameters)
-        return np.asarray(self.likelihood.tally @ by_cell.T)
+        return self.likelihood.scores(self.theta)
+
+    def variance(self, directions: Array) -> Array:
+        """The variance of the penalised score along each direction (columns): the design's, J, plus the penalty's, P.
+
+        Counting P treats the penalty as a prior, so that what it holds near 0 is not taken as known to be 0.
+        """
+        assert self.likelihood.design is not None
+        penalty = self.likelihood.penalty(self.theta)[1] @ directions
+        return np.asarray(self.likelihood.design.taylor(self.scores @ directions) + penalty.T @ penalty)
 
     @cached_property
     def free(self) -> Array:
         return np.array([not p.fixed for p in self.likelihood.parameters])
 
     @cached_property
+    def share_sets(self) -> Array:
+        return share_sets(self.likelihood.parameters)
+
+    @cached_property
     def share(self) -> Array:
-        return np.array([p.scale == "share" for p in self.likelihood.parameters])
+        return np.asarray(self.share_sets.any(axis=0))
 
     @cached_property
     def ranges(self) -> Array:
-        return np.array([(p.low, p.high) for p in self.likelihood.parameters], float).T
+        return np.array(bounds(self.likelihood.parameters))
 
     @cached_property
     def inward(self) -> Array:
@@ -107,67 +122,67 @@ class Maximum:
         """Directions (columns) among the `moving` shares along which the likelihood cannot change."""
         if not (moving & self.share).any():
             return np.zeros((len(moving), 0))
-        sums = np.vstack([self.likelihood.share_sums(), np.ones(self.share.sum())])[:, moving[self.share]]
+        sums = np.vstack([self.likelihood.share_sums(), self.share_sets[:, self.share]])[:, moving[self.share]]
         return np.asarray(np.eye(len(moving))[:, moving & self.share] @ linalg.null_space(sums))
 
-    def root(self, moving: Array) -> Array:
+    def covariance_factor(self, moving: Array) -> Array:
         """B, where BB' is the inverse information of the `moving` parameters with their ties left out."""
         shares = moving & self.share
         basis = np.eye(len(moving))[:, moving & ~self.share]
         if shares.any():
-            kept = linalg.null_space(np.vstack([shares, self.ties(moving).T])[:, shares])
+            kept = linalg.null_space(np.vstack([self.share_sets, self.ties(moving).T])[:, shares])
             basis = np.hstack([basis, np.eye(len(moving))[:, shares] @ kept])
         curvature = basis.T @ (self.information + np.diag(self.ridge)) @ basis
         unit = np.sqrt(np.abs(np.diag(curvature)))
         values, vectors = np.linalg.eigh(curvature / np.outer(unit, unit))
-        # Past the edge of a range the surface may curve the wrong way; the size of the curvature still serves.
+        # Past a bound the surface may curve the wrong way; the size of the curvature still serves.
         return np.asarray(basis / unit @ vectors / np.sqrt(np.maximum(np.abs(values), 1e-12)))
 
     @cached_property
     def interior(self) -> Array:
         return np.asarray(self.free & (self.inward == 0))
 
-    def released(self, i: int) -> Array:
-        """Parameter i's row of the inverse information, were it alone let past the edge of its range."""
+    def covariance_row(self, i: int) -> Array:
+        """Parameter i's row of the inverse information, were it alone let past its bound."""
         moving = self.interior.copy()
         moving[i] = True
-        if self.share[i] and not (self.interior & self.share).any():
-            moving[np.argmax(self.theta * self.share * self.free)] = True
-        root = self.root(moving)
+        for members in self.share_sets[self.share_sets[:, i]]:
+            if not (self.interior & members).any():
+                moving[np.argmax(self.theta * members * self.free)] = True
+        root = self.covariance_factor(moving)
         return np.asarray(root @ root[i])
 
     @cached_property
     def converged(self) -> bool:
         """Whether no step within the ranges would move the estimate by a twentieth of a standard error."""
-        step = self.root(self.interior).T @ self.gradient
-        rows = ((i, self.released(i)) for i in np.flatnonzero(self.inward).tolist())
+        step = self.covariance_factor(self.interior).T @ self.gradient
+        rows = ((i, self.covariance_row(i)) for i in np.flatnonzero(self.inward).tolist())
         pulls = [self.inward[i] * (row @ self.gradient) / np.sqrt(row[i]) for i, row in rows if row[i] > 0]
         return bool(np.sqrt(step @ step) < 0.05 and all(pull < 0.05 for pull in pulls))
 
     def polished(self) -> Maximum:
         """After a Newton step, which takes a search's last digits to the maximum."""
-        root = self.root(self.interior)
+        root = self.covariance_factor(self.interior)
         step = root.T @ self.gradient
         theta = self.theta + root @ step
         inside = np.all((theta >= self.ranges[0]) & (theta <= self.ranges[1]))
-        if step @ step > 1e-9 and inside and self.likelihood.value(theta) > self.likelihood.value(self.theta):
+        if step @ step > 1e-9 and inside and self.likelihood.penalised(theta) > self.likelihood.penalised(self.theta):
             return Maximum(self.likelihood, theta)
         return self
 
 
 def step_sizes(likelihood: Likelihood, theta: Array) -> Array:
-    """Rough standard errors, from the squared scores of the cells."""
-    by_cell = slopes(likelihood.log_cells, theta, likelihood.parameters)
+    """Rough standard errors, from the squared scores."""
     ranges = np.array([p.high - p.low for p in likelihood.parameters])
     natural = np.minimum(ranges, np.maximum(np.abs(theta), 0.3))
-    return np.maximum(1 / np.sqrt(by_cell**2 @ np.abs(likelihood.counts) + 4 / natural**2), 1e-5 * natural)
+    return np.maximum(1 / np.sqrt(likelihood.rough_information(theta) + 4 / natural**2), 1e-5 * natural)
 
 
 def maximise(likelihood: Likelihood) -> Maximum:
     """Search from the parameters' starting values, and again from the end until converged."""
     theta = np.array([p.value for p in likelihood.parameters], float)
     for _ in range(5):
-        theta = climb(likelihood, likelihood.parameters, theta, step_sizes(likelihood, theta))
+        theta = optimise(likelihood, likelihood.parameters, theta, step_sizes(likelihood, theta))
         maximum = Maximum(likelihood, theta).polished()
         theta = maximum.theta
         if maximum.converged:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import optimize
 
 from fitfert.core.confidence_intervals import critical_value
-from fitfert.inference.likelihood import fix
-from fitfert.inference.optimiser import Maximum, climb, step_sizes
+from fitfert.inference.blocks import fix
+from fitfert.inference.optimiser import Maximum, optimise, step_sizes
 from fitfert.inference.sandwich import FEW_CLUSTERS, degrees_of_freedom
 
 
@@ -18,19 +18,19 @@ def profile_limits(maximum: Maximum, name: str) -> tuple[float, float]:
     The likelihood ratio is divided by the parameter's design effect.
     """
     likelihood, i = maximum.likelihood, maximum.likelihood.names.index(name)
-    row, design = maximum.released(i), likelihood.design
-    effect = 1.0 if design is None else design.taylor(maximum.scores @ row[:, None])[0, 0] / row[i]
+    row, design = maximum.covariance_row(i), likelihood.design
+    effect = 1.0 if design is None else maximum.variance(row[:, None])[0, 0] / row[i]
     if maximum.inward[i] or degrees_of_freedom(design) < FEW_CLUSTERS:
         effect = max(effect, 1)
     reach = critical_value(degrees_of_freedom(design)) * math.sqrt(effect)
-    top, unit = likelihood.value(maximum.theta), step_sizes(likelihood, maximum.theta)
+    top, unit = likelihood.penalised(maximum.theta), step_sizes(likelihood, maximum.theta)
     pairs = zip(likelihood.parameters, maximum.theta.tolist(), strict=True)
     parameters = [replace(p, value=max(x, 1e-6) if p.scale == "share" and not p.fixed else x) for p, x in pairs]
 
     def excess(x: float) -> float:
         held = fix(parameters, {name: x})
-        best = climb(likelihood, held, np.array([p.value for p in held]), unit)
-        return math.sqrt(2 * max(top - likelihood.value(best), 0)) - reach
+        best = optimise(likelihood, held, np.array([p.value for p in held]), unit)
+        return math.sqrt(2 * max(top - likelihood.penalised(best), 0)) - reach
 
     def limit(end: float) -> float:
         inside, step = float(maximum.theta[i]), max(1.2 * reach * math.sqrt(row[i]), 1e-6)

@@ -1,4 +1,8 @@
-"""Design-based errors of maximum likelihood estimates, allowing for boundaries and tied shares."""
+"""The sandwich estimator of variance, allowing for boundaries and tied shares.
+
+The covariance of the estimates is H⁻¹ (J + P) H⁻¹. H is the observed information, J the variance of the clusters'
+total scores under the sample design, and P the information in the penalty, if there is one.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from scipy import linalg
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import critical_value
 from fitfert.inference.estimates import Estimates
-from fitfert.inference.likelihood import slopes
+from fitfert.inference.likelihood import parameter_jacobian
 from fitfert.inference.optimiser import Maximum
 from fitfert.inference.ties import equivalent_solutions, is_tied
 from fitfert.survey.design import Design
@@ -22,7 +26,7 @@ FEW_CLUSTERS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class Sandwich:
     """Estimates with their covariance, and how they were reached.
 
     Attributes
@@ -44,15 +48,14 @@ def degrees_of_freedom(design: Design | None) -> float:
 
 
 def design_effects(maximum: Maximum, root: Array) -> tuple[Array, Array]:
-    """The generalised design effects, and their directions (columns) in the coordinates of `root`."""
-    design = maximum.likelihood.design
-    if design is None:
+    """The generalised design effects, the eigenvalues of B'(J + P)B for B = `root`, and their directions (columns)."""
+    if maximum.likelihood.design is None:
         return np.ones(root.shape[1]), np.eye(root.shape[1])
-    values, vectors = np.linalg.eigh(design.taylor(maximum.scores @ root))
+    values, vectors = np.linalg.eigh(maximum.variance(root))
     return values, vectors
 
 
-def edges(maximum: Maximum) -> tuple[Array, dict[str, tuple[float, float]]]:
+def boundary_limits(maximum: Maximum) -> tuple[Array, dict[str, tuple[float, float]]]:
     """Which parameters are treated as free to vary, and one-sided limits for those on a boundary.
 
     One that the data push past its boundary by two standard errors would land there in most samples, and is
@@ -61,10 +64,10 @@ def edges(maximum: Maximum) -> tuple[Array, dict[str, tuple[float, float]]]:
     """
     design, moving, limits = maximum.likelihood.design, maximum.interior.copy(), {}
     for i in np.flatnonzero(maximum.inward).tolist():
-        row, inward = maximum.released(i), maximum.inward[i]
+        row, inward = maximum.covariance_row(i), maximum.inward[i]
         beyond, variance = max(-inward * (row @ maximum.gradient), 0), row[i]
         if design is not None:
-            variance = max(variance, design.taylor(maximum.scores @ row[:, None])[0, 0])
+            variance = max(variance, maximum.variance(row[:, None])[0, 0])
         moving[i] = beyond**2 < 4 * variance
         reach = math.sqrt(beyond**2 + critical_value(degrees_of_freedom(design)) ** 2 * variance) - beyond
         far = float(np.clip(maximum.theta[i] + inward * reach, *maximum.ranges[:, i]))
@@ -72,7 +75,7 @@ def edges(maximum: Maximum) -> tuple[Array, dict[str, tuple[float, float]]]:
     return moving, limits
 
 
-def carried(maxima: Sequence[Maximum], root: Array) -> Array:
+def two_step_jacobian(maxima: Sequence[Maximum], root: Array) -> Array:
     """How the first model's estimates (across) move with each of the others' (down), some of which it takes as given.
 
     By the implicit function theorem this is (∂²ℓ/∂γ∂θ) I⁻¹, for given values γ and inverse information `root` `root`'.
@@ -87,29 +90,32 @@ def carried(maxima: Sequence[Maximum], root: Array) -> Array:
         return moved.value_and_gradient(main.theta)[1]
 
     taken = [replace(p, fixed=p.fixed or p.name not in main.likelihood.given) for p in parameters]
-    return np.asarray(slopes(gradient, np.concatenate([side.theta for side in maxima[1:]]), taken) @ root @ root.T)
+    return np.asarray(
+        parameter_jacobian(gradient, np.concatenate([side.theta for side in maxima[1:]]), taken) @ root @ root.T
+    )
 
 
-def errors(maxima: Sequence[Maximum]) -> Errors:
+def sandwich(maxima: Sequence[Maximum]) -> Sandwich:
     """The joint errors of several models of one sample. Only the first may have shares."""
     design = maxima[0].likelihood.design
     names = [name for maximum in maxima for name in maximum.likelihood.names]
     roots, influences, floors = [], [], []
     limits: dict[str, tuple[float, float]] = {}
     for maximum in maxima:
-        moving, found = edges(maximum)
-        root = maximum.root(moving)
+        moving, found = boundary_limits(maximum)
+        root = maximum.covariance_factor(moving)
         effects, directions = design_effects(maximum, root)
         # Few clusters can show a design effect far below 1 by chance, and one cluster shows none at all.
         short = np.maximum(1 - effects, 0) * (degrees_of_freedom(design) < FEW_CLUSTERS)
-        floors.append(root @ directions * np.sqrt(short))
+        penalty = root @ (maximum.likelihood.penalty(maximum.theta)[1] @ root).T
+        floors.append(np.hstack([root @ directions * np.sqrt(short), penalty]))
         roots.append(root)
         influences.append(maximum.scores @ root @ root.T)
         limits |= found
     root, floor, influence = linalg.block_diag(*roots), linalg.block_diag(*floors), np.hstack(influences)
     # The two steps are stacked in one sandwich: a side's error also moves the estimates that take it as given.
     stack = np.eye(len(names))
-    stack[: len(roots[0]), len(roots[0]) :] = carried(maxima, roots[0]).T
+    stack[: len(roots[0]), len(roots[0]) :] = two_step_jacobian(maxima, roots[0]).T
     root, floor, influence = stack @ root, stack @ floor, influence @ stack.T
     simple = root @ root.T
     flat = simple * np.concatenate([maximum.ridge for maximum in maxima]) @ simple
@@ -123,4 +129,14 @@ def errors(maxima: Sequence[Maximum]) -> Errors:
     limits = {name: ends for name, ends in limits.items() if solutions[0][0][names.index(name)] in ends}
     fixed = [p.name for maximum in maxima for p in maximum.likelihood.parameters if p.fixed]
     estimates = Estimates(tuple(names), tuple(solutions), degrees_of_freedom(design), limits, tuple(fixed))
-    return Errors(estimates, influence, undetermined, [names[i] for i in np.flatnonzero(is_tied(ties))])
+    return Sandwich(estimates, influence, undetermined, [names[i] for i in np.flatnonzero(is_tied(ties))])
+
+
+def aic(maximum: Maximum) -> float:
+    """AIC = 2 (k − ℓ). Under a sample design k is the trace of H⁻¹J, so each parameter costs its design effect.
+
+    One on a boundary costs 1, and one that a penalty holds costs less.
+    """
+    likelihood, root = maximum.likelihood, maximum.covariance_factor(maximum.interior)
+    cost = design_effects(maximum, root)[0].sum() - ((likelihood.penalty(maximum.theta)[1] @ root) ** 2).sum()
+    return float(2 * (cost + np.abs(maximum.inward).sum() - likelihood.value(maximum.theta)))

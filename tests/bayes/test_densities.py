@@ -14,7 +14,8 @@ from fitfert.bayes.general import GeneralPlan
 from fitfert.bayes.options import Sampling
 from fitfert.bayes.pooling import pooled_coordinates
 from fitfert.bayes.space import Space
-from fitfert.inference.likelihood import Parameter, slopes
+from fitfert.inference.blocks import Parameter
+from fitfert.inference.likelihood import parameter_jacobian
 from fitfert.inference.ties import is_tied
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
@@ -56,14 +57,19 @@ def test_the_adjusted_likelihood_has_the_design_based_variance():
     model = ff.Nuptiality(survey)
     peak = AdjustedLikelihood.of(model._builders()[None]())
     density = Density([peak], approximate=False)
-    curvature = slopes(lambda x: density(x[None])[1].sum(axis=(0, 1)), peak.theta, peak.likelihood.parameters)
+    curvature = parameter_jacobian(
+        lambda x: density(x[None])[1].sum(axis=(0, 1)), peak.theta, peak.likelihood.parameters
+    )
     assert peak.temper < 0.5
     np.testing.assert_allclose(np.diag(np.linalg.inv(-curvature)), np.diag(model.fit().covariance()), rtol=0.01)
 
 
 @pytest.mark.parametrize("concentration", [(1, 2, 4), (0.125, 0.5, 0.125)])
 def test_the_prior_of_shares_is_dirichlet_in_their_own_units(concentration):
-    parameters = [Parameter(name, 1 / 3, 0, 1, "share", (0, a)) for name, a in zip("abc", concentration, strict=True)]
+    parameters = [
+        Parameter("share", 1 / 3, 0, 1, "share", (0, a), keys={"rule": name})
+        for name, a in zip("abc", concentration, strict=True)
+    ]
     space = Space(parameters, {}, np.array([0.1, 0.2, 0.7]), np.full(3, 0.05), np.zeros(3, bool), pooled=False)
     gaps = []
     for eta in np.random.default_rng(0).normal(0.1, 0.1, (5, 2)):

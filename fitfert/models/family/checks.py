@@ -65,8 +65,8 @@ class _Spells:
         intervals are expected from the history up to the start of each spell.
         """
         likelihood, spells = self._likelihood, self.spells
-        names = [name for part in (likelihood, *likelihood.sides) for name in part.names]
-        process = likelihood.form.process(Estimates(tuple(names), draws=theta[None]))
+        names = [p.name for p in likelihood.all_parameters]
+        process = likelihood.spec.process(Estimates(tuple(names), draws=theta[None]))
         couples, beta = process.couples("fitted"), process.fecund[0]
         births = invert(renewal(process, [couples], slice(None))[0, 0])
         yield (
@@ -75,7 +75,7 @@ class _Spells:
             self._married.sums(self._married.running(births, beta)),
         )
 
-        shares, series = couples.shares[0], likelihood.series(dict(zip(names, theta, strict=True)))
+        shares, series = couples.shares[0], likelihood.series(likelihood.values(theta))
         going_on = likelihood.unmet_after @ shares / np.maximum(likelihood.unmet_before @ shares, 1e-12)
         scale = going_on[spells.family] / np.where(spells.first, 1, np.maximum(beta, 1e-12)[spells.start])
         running, so_far = self._exposure.running(series, beta), np.zeros(len(spells))
@@ -95,18 +95,16 @@ class _Sexes:
 
     def __init__(self, likelihood: FamilyLikelihood) -> None:
         self._likelihood, children = likelihood, likelihood.histories.children
-        self.children = children[sexed_births(children) & bool(likelihood.form.natural)]
+        self.children = children[sexed_births(children) & bool(likelihood.spec.natural)]
         self._cell = _START[BOYS] + np.minimum(self.children.order.astype(int), len(_ORDERS)) - 1
 
     def chances(self, theta: Array) -> Array:
         """The chance that each is a boy."""
         likelihood = self._likelihood
-        if not likelihood.form.natural:
+        if not likelihood.spec.natural:
             return np.zeros(0)
-        values = dict(
-            zip((name for part in (likelihood, *likelihood.sides) for name in part.names), theta, strict=True)
-        )
-        return male_share_at_birth(likelihood.form.natural, [values[x] for x in DELTAS])[self.children.family_class]
+        deltas = DELTAS.columns(likelihood.values(theta))
+        return male_share_at_birth(likelihood.spec.natural, deltas)[self.children.family_class]
 
     def totals(self, value: Array | int) -> Array:
         return np.bincount(self._cell, value * self.children.weight, _SIZE)

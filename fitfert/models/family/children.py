@@ -6,20 +6,21 @@ import numpy as np
 
 from fitfert.core.arrays import Array
 from fitfert.core.composition import CLASSES, NATURAL_MALE_SHARE, NATURAL_RATIO
-from fitfert.inference.likelihood import TINY, Likelihood, fix, proportion
+from fitfert.inference.blocks import Block, fix, proportion
+from fitfert.inference.likelihood import TINY, CellLikelihood
 from fitfert.models.family.specification import DELTAS
 from fitfert.models.family.spells import Children
 from fitfert.models.feticide.sexes import LEAST_BIRTHS, RECENT_YEARS, SexLikelihood
 from fitfert.survey.design import Design
 
-PARAMETERS = (
+CHILDREN = Block(
     proportion("male_share", 0.51, (0.45, 0.58)),
     proportion("boy_mortality", 0.1, (0.005, 0.5)),
     proportion("girl_mortality", 0.1, (0.005, 0.5)),
 )
 
 
-class ChildLikelihood(Likelihood):
+class ChildLikelihood(CellLikelihood):
     """Cells: a girl, a boy; then a living girl, a dead girl, a living boy, a dead boy.
 
     A child of unknown sex says nothing of the male share, and counts half towards the mortality of each sex.
@@ -43,10 +44,11 @@ class ChildLikelihood(Likelihood):
             self.notes += (
                 f"No child's sex is recorded, so {NATURAL_RATIO} boys per 100 girls are assumed, with one mortality.",
             )
-        self.parameters = fix(PARAMETERS, assumed | dict(fixed))
+        self.parameters = fix(CHILDREN.parameters, assumed | dict(fixed))
 
     def log_cells(self, theta: Array) -> Array:
-        male, boy, girl = theta
+        values = self.values(theta)
+        male, boy, girl = values["male_share"], values["boy_mortality"], values["girl_mortality"]
         return np.log(np.maximum([1 - male, male, 1 - girl, girl, 1 - boy, boy], TINY))
 
 
@@ -61,7 +63,7 @@ def sex_likelihood(design: Design, children: Children, natural: float, fixed: Ma
     """δ for each class of living children."""
     used = children[sexed_births(children)]
     found = SexLikelihood(design, used.woman, used.weight, used.male, used.family_class, DELTAS, natural, fixed)
-    if not all(name in fixed for name in DELTAS):
+    if not all(name in fixed for name in DELTAS.names):
         note = f"δ is from the sexes of {used.recent.sum():,} births in the {RECENT_YEARS} years before the interview"
         if not used.recent.all():
             note += f", and of {(~used.recent).sum():,} older ones in classes with few recent births"

@@ -20,7 +20,7 @@ def _running(series: Array, beta: Array, offset: Array) -> Array:
 
 
 @numba.njit(cache=True, nogil=True)
-def _slopes(series: Array, beta: Array, offset: Array, weight: Array) -> tuple[Array, Array]:
+def _derivatives(series: Array, beta: Array, offset: Array, weight: Array) -> tuple[Array, Array]:
     by_series, by_beta = np.zeros_like(series), np.zeros_like(beta)
     for row in range(len(offset) - 1):
         kind, start, ending = row // MONTHS, row % MONTHS, weight[offset[row] : offset[row + 1]]
@@ -54,6 +54,6 @@ class Exposure:
         """Each spell's sum over its window, or over the first `months` of it."""
         return running.take(self._end if months is None else np.minimum(self._end, self._origin + months))
 
-    def slopes(self, weight: Array, series: Array, beta: Array) -> tuple[Array, Array]:
+    def derivatives(self, weight: Array, series: Array, beta: Array) -> tuple[Array, Array]:
         """The derivatives of the weighted total of the spells' sums, by `series` and by `beta`."""
-        return _slopes(series, beta, self._offset, np.bincount(self._end, weight, self._offset[-1]))
+        return _derivatives(series, beta, self._offset, np.bincount(self._end, weight, self._offset[-1]))

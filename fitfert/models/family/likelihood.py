@@ -18,13 +18,13 @@ from fitfert.core.arrays import Array
 from fitfert.core.composition import CLASSES, composition_class
 from fitfert.core.errors import InputError
 from fitfert.core.parameters import GESTATION
-from fitfert.forward import birth_intervals, sterility
+from fitfert.forward import birth_intervals
 from fitfert.forward.birth_intervals import MONTHS
-from fitfert.forward.process import AGE_AT_CONCEPTION
 from fitfert.forward.sex_ratio import aborted_share
+from fitfert.inference.blocks import Block, fix, parameters_of
 from fitfert.inference.chi_square import Comparison
 from fitfert.inference.estimates import Estimates
-from fitfert.inference.likelihood import TINY, Likelihood, fix
+from fitfert.inference.likelihood import TINY, CellLikelihood, Likelihood
 from fitfert.models.family.checks import Checks
 from fitfert.models.family.children import ChildLikelihood, sex_likelihood
 from fitfert.models.family.exposure import Exposure
@@ -53,7 +53,7 @@ class _Point:
     log_cells: Array
 
 
-class FamilyLikelihood(Likelihood):
+class FamilyLikelihood(CellLikelihood):
     """Cells: each kind and length of closed interval; each distinct last term.
 
     The kinds of interval are the first, then later ones: one kind, or with δ one for each class of family.
@@ -63,28 +63,28 @@ class FamilyLikelihood(Likelihood):
     def __init__(
         self,
         survey: Survey,
-        form: FamilySpecification,
+        spec: FamilySpecification,
         fixed: Mapping[str, float],
         cohort: tuple[int, int] | None,
         unions: str,
     ) -> None:
-        self.form, self.design, self.parameters = form, survey._design, fix(form.parameters(), fixed)
-        by_sex = bool(form.natural) or any(rule.sons or rule.daughters for rule in form.rules)
+        self.spec, self.design, self.parameters = spec, survey._design, fix(parameters_of(*spec.blocks), fixed)
+        by_sex = bool(spec.natural) or any(rule.sons or rule.daughters for rule in spec.rules)
         self.histories = found = histories(survey, cohort, unions, by_sex)
         self.sides = (ChildLikelihood(self.design, found.children, fixed), MarriageLikelihood(survey, fixed))
-        if form.natural:
-            sexes = sex_likelihood(self.design, found.children, form.natural, fixed)
+        if spec.natural:
+            sexes = sex_likelihood(self.design, found.children, spec.natural, fixed)
             self.sides, self.given = (sexes, *self.sides), sexes.estimates
-            self.warnings += tuple(omission_warnings(survey, form.natural))
+            self.warnings += tuple(omission_warnings(survey, spec.natural))
         spells, (old_sons, old_daughters, sons, daughters) = found.spells, found.families.T
-        self.unmet_before = np.column_stack([~rule.met(old_sons, old_daughters) for rule in form.rules]) * 1.0
-        self.unmet_after = np.column_stack([~rule.met(sons, daughters) for rule in form.rules]) * 1.0
+        self.unmet_before = np.column_stack([~rule.met(old_sons, old_daughters) for rule in spec.rules]) * 1.0
+        self.unmet_after = np.column_stack([~rule.met(sons, daughters) for rule in spec.rules]) * 1.0
         family_class = composition_class(sons, daughters)[spells.family]
-        self.kinds = 1 + (len(CLASSES) if form.natural else 1)
-        self.kind = np.where(spells.first, 0, 1 + family_class * bool(form.natural))
+        self.kinds = 1 + (len(CLASSES) if spec.natural else 1)
+        self.kind = np.where(spells.first, 0, 1 + family_class * bool(spec.natural))
 
         closed = spells.length > 0
-        self.possible = spells.length >= GESTATION + form.rest.shortest * ~spells.first
+        self.possible = spells.length >= GESTATION + spec.rest.shortest * ~spells.first
         self.notes = found.notes
         self._check(
             int(closed.sum()),
@@ -125,7 +125,9 @@ class FamilyLikelihood(Likelihood):
             raise InputError(
                 f"The {wives:,} wives have no births in marriage, so there is nothing to fit. Check the births."
             )
-        if not (spells.first & self.possible).any() and not self.parameters[self.names.index("pi_first")].fixed:
+        if not (spells.first & self.possible).any() and any(
+            p.name == "pi_first" and not p.fixed for p in self.parameters
+        ):
             raise InputError(
                 f"None of the {wives:,} wives conceived her first child after her union began, so pi_first cannot be "
                 "estimated. Check the marriage dates, or give it, as in --fix pi_first=0.7."
@@ -148,34 +150,36 @@ class FamilyLikelihood(Likelihood):
                 f"{too_short:,} intervals are shorter than gestation and the rest allow. Their births count, but not "
                 "their lengths."
             )
-            self.notes += (line,) * (too_short <= 0.02 * closed)
-            self.warnings += (f"{line} So many will bias π.",) * (too_short > 0.02 * closed)
+            if too_short <= 0.02 * closed:
+                self.notes += (line,)
+            else:
+                self.warnings += (f"{line} So many will bias π.",)
 
     def _waits(self, values: Mapping[str, float]) -> list[tuple[str, float, float]]:
         """For each kind of interval: the name of its rate, its monthly chance and its aborted share."""
-        deltas = [max(values[name], 0) for name in (DELTAS[0], *DELTAS)] if self.form.natural else [0, 0]
+        deltas = [max(values[name], 0) for name in (DELTAS.names[0], *DELTAS.names)] if self.spec.natural else [0, 0]
         rates = ["pi_first"] + ["pi"] * (self.kinds - 1)
         return [
             (
                 rate,
                 float(birth_intervals.monthly_chance(values[rate])),
-                float(aborted_share(self.form.natural or 0, delta)),
+                float(aborted_share(self.spec.natural or 0, delta)),
             )
             for rate, delta in zip(rates, deltas, strict=True)
         ]
 
     def series(self, values: Mapping[str, float]) -> Array:
         """f(d) for each kind of interval."""
-        rests = [np.eye(1, MONTHS)[0], *[self.form.rest.distribution(values)] * (self.kinds - 1)]
+        rests = [np.eye(1, MONTHS)[0], *[self.spec.rest.distribution(values)] * (self.kinds - 1)]
         return np.array(
             [birth_intervals.interval(rest, *wait[1:]) for rest, wait in zip(rests, self._waits(values), strict=True)]
         )
 
     def _at(self, theta: Array) -> _Point:
-        values = {**self.given, **dict(zip(self.names, theta.tolist(), strict=True))}
-        series, beta = self.series(values), self.form.beta(values, AGE_AT_CONCEPTION)
+        values = self.values(theta)
+        series, beta = self.series(values), self.spec.sterility.beta(values)
         sums = self._exposure.sums(self._exposure.running(series, beta))
-        shares = theta[-len(self.form.rules) :]
+        shares = self.spec.shares.columns(values)
         before, after = (
             (self._before @ shares).take(self._pattern),
             (self._after @ shares).take(self._pattern),
@@ -189,10 +193,10 @@ class FamilyLikelihood(Likelihood):
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         """By the chain rule, from the cells back to f and β, and from those to the parameters."""
-        at, form = self._at(theta), self.form
+        at, spec = self._at(theta), self.spec
         closed, last = np.split(self.counts, [len(self._closed)])
         pull = last / at.last
-        by_series, by_beta = self._exposure.slopes(-pull * at.after, at.series, at.beta)
+        by_series, by_beta = self._exposure.derivatives(-pull * at.after, at.series, at.beta)
         by_series.ravel()[self._closed] += closed / np.maximum(at.series.take(self._closed), 1e-200)
         by_beta += np.bincount(self._opening, pull * at.before, MONTHS + 1)[:-1]
         opening, patterns = np.append(at.beta, 1).take(self._opening), len(self._before)
@@ -201,20 +205,13 @@ class FamilyLikelihood(Likelihood):
 
         by_rate, by_rest = {"pi": 0.0, "pi_first": 0.0}, np.zeros(MONTHS)
         for kind, (rate, chance, aborted) in enumerate(self._waits(at.values)):
-            by_chance = birth_intervals.interval_slope(at.series[kind], chance, aborted) @ by_series[kind]
+            by_chance = birth_intervals.interval_derivative(at.series[kind], chance, aborted) @ by_series[kind]
             by_rate[rate] += by_chance * (1 - chance) / 12
             if kind:  # an interval is a filter of the rest, and a filter's transpose is the same run backwards
                 by_rest += birth_intervals.interval(by_series[kind, ::-1], chance, aborted)[::-1]
-        names = [p.name for p in form.sterility_parameters()]
-        slopes = sterility.piecewise_slopes if form.sterility == "piecewise" else sterility.gompertz_slopes
-        by_sterility = slopes(AGE_AT_CONCEPTION, *(at.values[name] for name in names)) @ (by_beta * at.beta)
-        gradient = [
-            np.array(list(by_rate.values())),
-            form.rest.slopes(at.values) @ by_rest,
-            by_sterility,
-            by_share,
-        ]
-        return float(self.counts @ at.log_cells), np.concatenate(gradient)
+        gradient = by_rate | spec.rest.gradient(at.values, by_rest) | spec.shares.named(by_share)
+        gradient |= spec.sterility.gradient(at.values, by_beta * at.beta)
+        return float(self.counts @ at.log_cells), self.vector(gradient)
 
     def share_sums(self) -> Array:
         return np.vstack([self._before[np.unique(self._pattern)], self._after[self._told_apart]])
@@ -223,24 +220,8 @@ class FamilyLikelihood(Likelihood):
         return Checks(self).compare(theta)
 
     def rows(self, estimates: Estimates) -> list[dict[str, Any]]:
-        form = self.form
-        rows: list[dict[str, Any]] = [{"term": name, **estimates.row(name, "log")} for name in ("pi", "pi_first")]
-        rows += form.rest.rows(estimates)
-        beta = estimates.uncertainty.summarise(form.beta(estimates, sterility.KNOTS), "logit")
-        held = all(p.name in estimates.fixed for p in form.sterility_parameters())
-        for i, age in enumerate(sterility.KNOTS.tolist()):
-            numbers = {"estimate": beta.at(i)["estimate"]} if held else beta.at(i)
-            rows.append({"term": "beta", "age": age, **(numbers if i else estimates.row("beta_15", "logit"))})
-        for rule, name in zip(form.rules, form.shares, strict=True):
-            rows.append({"term": "share", "rule": str(rule), **estimates.row(name, "share")})
-        sides = list(self.sides)
-        if form.natural:
-            sides.pop(0)
-            for family, name in zip(CLASSES, DELTAS, strict=True):
-                rows.append({"term": "delta", "composition": family, **estimates.row(name)})
-        return rows + [row for side in sides for row in side.rows(estimates)]
+        parts: list[Block | Likelihood] = [*self.spec.blocks, *self.sides]
+        return [row for part in parts for row in part.rows(estimates)]
 
     def curves(self, estimates: Estimates) -> list[dict[str, Any]]:
-        ages = np.arange(15, 50)
-        bands = estimates.uncertainty.summarise(self.form.beta(estimates, ages), "logit")
-        return [{"curve": "beta", "x": age, **bands.at(i)} for i, age in enumerate(ages.tolist())]
+        return self.spec.sterility.curves(estimates)

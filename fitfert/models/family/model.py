@@ -11,15 +11,15 @@ from fitfert.core.errors import InputError, check_choice, check_count
 from fitfert.core.parameters import RestLike
 from fitfert.core.rules import Rule, rule_list
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
-from fitfert.inference.likelihood import check_names, fix
+from fitfert.inference.blocks import check_names, fix, parameters_of
 from fitfert.inference.model import Builders, Model, split
-from fitfert.models.family import children
 from fitfert.models.family.fitted import FittedFamily
+from fitfert.models.family.children import CHILDREN
 from fitfert.models.family.likelihood import FamilyLikelihood
 from fitfert.models.family.specification import DELTAS, FamilySpecification
-from fitfert.models.feticide.sexes import delta_parameter
-from fitfert.models.marriage import model as nuptiality
-from fitfert.models.postpartum import Rest
+from fitfert.models.family.sterility import FORMS
+from fitfert.models.marriage.model import SCHEDULE
+from fitfert.models.postpartum import Postpartum
 from fitfert.survey.data import Survey, check_survey
 
 DEFAULT_RULES = "1C,2C,3C,4C,5C,6C,7C,9C,1S,1S2C,1S3C,1S1D,2S,2S3C,2S1D,2S2D,none"
@@ -85,27 +85,25 @@ class FamilyBuilding(Model):
     ) -> None:
         check_survey("FamilyBuilding", survey)._require("the family model", "marriage_cmc", childless=True)
         self._use(survey, by)
-        self._form = FamilySpecification(
+        self._specification = FamilySpecification(
             rule_list(DEFAULT_RULES if rules is None else rules),
-            check_choice("sterility", sterility, "gompertz", "piecewise"),
-            Rest.of(rest),
+            check_choice("sterility", sterility, *FORMS),
+            Postpartum.of(rest),
             None if feticide is False else natural_share(natural_ratio),
         )
-        check_count("The number of rules", len(self._form.rules), 1, _MOST_RULES)
-        if self._form.natural or any(rule.sons or rule.daughters for rule in self._form.rules):
+        check_count("The number of rules", len(self._specification.rules), 1, _MOST_RULES)
+        if self._specification.natural or any(rule.sons or rule.daughters for rule in self._specification.rules):
             survey._require("any choice but size-only rules (--rules 1C,2C,3C,4C,6C,none)", "male")
         self._unions = check_choice("unions", unions, "first", "all")
         self._cohort = None
         if cohort is not None:
             first = check_count("The cohort's first year", cohort[0], 1850, 2200)
             self._cohort = first, check_count("The cohort's last year", cohort[1], first, 2200)
-        given = (
-            {} if isinstance(feticide, bool) else dict(zip(DELTAS, feticide_by_class(feticide).tolist(), strict=True))
-        )
+        given = {} if isinstance(feticide, bool) else DELTAS.named(feticide_by_class(feticide).tolist())
         self._fixed = given | self._by_parameter(fixed or {})
-        parameters = [*self._form.parameters(), *children.PARAMETERS, *nuptiality.PARAMETERS]
-        if self._form.natural:
-            parameters += map(delta_parameter, DELTAS)
+        parameters = parameters_of(*self._specification.blocks, CHILDREN, SCHEDULE)
+        if self._specification.natural:
+            parameters += DELTAS.parameters
         check_names("fixed", self._fixed, [p.name for p in parameters])
         fix(parameters, self._fixed)
 
@@ -114,18 +112,18 @@ class FamilyBuilding(Model):
         named: dict[str, float] = {}
         for name, value in fixed.items():
             if name == "beta":
-                named |= {p.name: 0.0 for p in self._form.sterility_parameters()} | {"beta_15": value}
+                named |= self._specification.sterility.constant(value)
             elif str(name)[:1].isdigit() or str(name).lower() == "none":
-                if (rule := Rule.parse(name)) not in self._form.rules:
+                if (rule := Rule.parse(name)) not in self._specification.rules:
                     raise InputError(f"The share of {rule} is fixed, but it is not among the rules. Add it to them.")
-                named[f"share[{rule}]"] = value
+                named[self._specification.shares.names[self._specification.rules.index(rule)]] = value
             else:
                 named[name] = value
         return named
 
     def _builders(self, alike: bool = False) -> Builders:
         assert self._survey is not None
-        choices = (self._form, self._fixed, self._cohort, self._unions)
+        choices = (self._specification, self._fixed, self._cohort, self._unions)
         return {g: partial(FamilyLikelihood, part, *choices) for g, part in split(self._survey, self._by).items()}
 
     def _caveats(self) -> list[str]:
@@ -138,7 +136,7 @@ class FamilyBuilding(Model):
             )
         if self._fixed:
             lines.append(f"Fixed, with no error: {', '.join(f'{name} = {x:g}' for name, x in self._fixed.items())}.")
-        if natural := self._form.natural:
+        if natural := self._specification.natural:
             lines.append(
                 f"δ assumes {100 * natural / (1 - natural):g} boys per 100 girls with no selection. {OMISSION_CAUTION} "
                 "A negative δ, or negative missing girls, means fewer boys than that, which chance often gives."
@@ -149,7 +147,7 @@ class FamilyBuilding(Model):
         assert self._survey is not None
         ends_known = "union_known" in self._survey.women or "marriage_end_cmc" in self._survey.women
         widowhood = self._unions == "first" and ends_known  # otherwise the fit's sterility already includes it
-        return self._form.settings() | {"forward_notes": self._caveats(), "widowhood": widowhood}
+        return self._specification.settings() | {"forward_notes": self._caveats(), "widowhood": widowhood}
 
     def _notes(self) -> list[str]:
         return [

@@ -4,32 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fitfert.core.arrays import Array
 from fitfert.core.composition import CLASSES
 from fitfert.core.parameters import END_AGE, FIRST_AGE
 from fitfert.core.rules import Rule, rule_list
-from fitfert.forward import sterility
-from fitfert.forward.process import AGE_AT_CONCEPTION, Couples, Process
+from fitfert.forward.process import Couples, Process
+from fitfert.inference.blocks import Block, Parameter, Shares
 from fitfert.inference.estimates import Estimates
-from fitfert.inference.likelihood import Parameter
-from fitfert.models.marriage.model import married_share
-from fitfert.models.postpartum import Rest
+from fitfert.models.family.sterility import FORMS, Sterility
+from fitfert.models.feticide.sexes import Deltas
+from fitfert.models.marriage.model import SCHEDULE
+from fitfert.models.postpartum import Postpartum
 
-Values = Estimates | Mapping[str, Any]
-DELTAS = tuple(f"delta[{name}]" for name in CLASSES)
-_HAZARDS = tuple(f"sterility[{age}-{age + 4}]" for age in sterility.KNOTS)
+DELTAS = Deltas(CLASSES)
+RATES = Block(*(Parameter(term, 0.7, 0.01, 30, "log", (0.15, 4)) for term in ("pi", "pi_first")))
 
 # The listed rules are candidates, and several usually have no couples. A uniform prior would give each of them
 # some, at the expense of sterility, and β would come out too high.
 _CONCENTRATION = 0.125
-
-
-def _columns(values: Values, names: tuple[str, ...]) -> Array:
-    return np.stack([values[name] for name in names], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -38,60 +34,37 @@ class FamilySpecification:
 
     Attributes
     ----------
-    sterility : str
+    sterility_form : str
         `gompertz` or `piecewise`.
     natural : float or None
         The natural male share, if δ is in the model. If it is not, the male share is estimated.
     """
 
     rules: tuple[Rule, ...]
-    sterility: str
-    rest: Rest
+    sterility_form: str
+    rest: Postpartum
     natural: float | None
 
     def settings(self) -> dict[str, Any]:
         rules = [str(rule) for rule in self.rules]
-        return {"rules": rules, "sterility": self.sterility, "rest": self.rest.given, "natural": self.natural}
+        return {"rules": rules, "sterility": self.sterility_form, "rest": self.rest.given, "natural": self.natural}
 
     @classmethod
     def from_settings(cls, saved: Mapping[str, Any]) -> FamilySpecification:
-        return cls(rule_list(saved["rules"]), saved["sterility"], Rest(saved["rest"]), saved["natural"])
+        return cls(rule_list(saved["rules"]), saved["sterility"], Postpartum(saved["rest"]), saved["natural"])
+
+    @cached_property
+    def shares(self) -> Shares:
+        return Shares("share", "rule", {str(rule): 5 if rule == Rule() else 1 for rule in self.rules}, _CONCENTRATION)
+
+    @cached_property
+    def sterility(self) -> Sterility:
+        return FORMS[self.sterility_form]()
 
     @property
-    def shares(self) -> tuple[str, ...]:
-        return tuple(f"share[{rule}]" for rule in self.rules)
-
-    def sterility_parameters(self) -> list[Parameter]:
-        start = Parameter("beta_15", 0.95, 0.05, 1, "logit", (0.7, 0.999))
-        if self.sterility == "piecewise":
-            guesses = 0.02 * 2.0 ** np.arange(len(_HAZARDS))
-            pairs = zip(_HAZARDS, guesses.tolist(), strict=True)
-            return [
-                start,
-                *(Parameter(name, x, 0, 10, "log", (x / 20, min(20 * x, 10))) for name, x in pairs),
-            ]
-        return [
-            start,
-            Parameter("sterility_hazard", 0.5, 0, 20, "log", (0.05, 5)),
-            Parameter("sterility_slope", 0.1, -0.3, 0.8, "linear", (-0.1, 0.4)),
-        ]
-
-    def parameters(self) -> list[Parameter]:
-        """Those of the main likelihood, in its order: rates, rest, sterility, shares."""
-        rates = [Parameter(name, 0.7, 0.01, 30, "log", (0.15, 4)) for name in ("pi", "pi_first")]
-        shares = [
-            Parameter(name, 5 if rule == Rule() else 1, 0, 1, "share", (0, _CONCENTRATION))
-            for name, rule in zip(self.shares, self.rules, strict=True)
-        ]
-        return [*rates, *self.rest.parameters(), *self.sterility_parameters(), *shares]
-
-    def beta(self, values: Values, age: Array) -> Array:
-        """β at exact ages, along a new last axis."""
-        start = np.asarray(values["beta_15"])[..., None]
-        if self.sterility == "piecewise":
-            return sterility.piecewise(age, start, _columns(values, _HAZARDS))
-        hazard, slope = (np.asarray(values[f"sterility_{name}"])[..., None] for name in ("hazard", "slope"))
-        return sterility.gompertz(age, start, hazard, slope)
+    def blocks(self) -> tuple[Block, ...]:
+        """Those of the main likelihood."""
+        return RATES, self.rest, self.sterility, self.shares
 
     def process(self, estimates: Estimates) -> Process:
         """The fitted process, for every row of the estimates."""
@@ -100,13 +73,13 @@ class FamilySpecification:
             fecundability=estimates["pi"],
             first_fecundability=estimates["pi_first"],
             rest=self.rest.distribution(estimates, rows),
-            fecund=self.beta(estimates, AGE_AT_CONCEPTION),
-            married=married_share(estimates["marriage_mean"], estimates["marriage_sd"], estimates["ever_married"]),
+            fecund=self.sterility.beta(estimates),
+            married=SCHEDULE.married(estimates),
             male_share=np.full(rows, self.natural) if self.natural else estimates["male_share"],
             boy_mortality=estimates["boy_mortality"],
             girl_mortality=estimates["girl_mortality"],
-            feticide=_columns(estimates, DELTAS) if self.natural else np.zeros((rows, len(DELTAS))),
+            feticide=DELTAS.columns(estimates) if self.natural else np.zeros((rows, len(CLASSES))),
             ages=(FIRST_AGE, END_AGE - 1),
-            fitted=Couples("fitted", self.rules, _columns(estimates, self.shares)),
+            fitted=Couples("fitted", self.rules, self.shares.columns(estimates)),
             uncertainty=estimates.uncertainty,
         )

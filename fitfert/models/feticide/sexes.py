@@ -6,14 +6,16 @@ be negative: held at 0 or more, its errors where there is no selection would all
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from fitfert.core.arrays import Array
 from fitfert.forward.sex_ratio import feticide_rate, male_share_at_birth
-from fitfert.inference.likelihood import Likelihood, Parameter, fix
+from fitfert.inference.blocks import Block, Parameter, fix
+from fitfert.inference.likelihood import CellLikelihood
 from fitfert.survey.data import Survey
 from fitfert.survey.design import Design
 
@@ -24,8 +26,13 @@ _LOWEST, _HIGHEST = -4, 0.99
 _OMISSION_LEVEL = 0.01
 
 
-def delta_parameter(name: str, value: float = 0) -> Parameter:
-    return Parameter(name, value, _LOWEST, _HIGHEST, "linear")
+class Deltas(Block):
+    """δ for each class of family."""
+
+    def __init__(self, classes: Iterable[str]) -> None:
+        super().__init__(
+            *(Parameter("delta", 0, _LOWEST, _HIGHEST, "linear", keys={"composition": x}) for x in classes)
+        )
 
 
 def is_recent(survey: Survey) -> Array:
@@ -34,10 +41,10 @@ def is_recent(survey: Survey) -> Array:
     return np.asarray(interview - survey.births["birth_cmc"].to_numpy() <= 12 * RECENT_YEARS)
 
 
-class SexLikelihood(Likelihood):
+class SexLikelihood(CellLikelihood):
     """Cells: the girls born under each δ, then the boys.
 
-    `woman`, `weight`, `male` and `delta` have an entry for each birth, and `delta` is a position in `names`.
+    `woman`, `weight`, `male` and `delta` have an entry for each birth, and `delta` is a position in `deltas`.
     """
 
     def __init__(
@@ -47,11 +54,11 @@ class SexLikelihood(Likelihood):
         weight: Array,
         male: Array,
         delta: Array,
-        names: Sequence[str],
+        deltas: Deltas,
         natural: float,
         fixed: Mapping[str, float],
     ) -> None:
-        self.design, self._natural = design, natural
+        self.design, self._natural, names = design, natural, deltas.names
         self.tally = design.tally(woman, delta + len(names) * male.astype(int), weight, 2 * len(names))
         girls, boys = self.counts.reshape(2, -1)
         estimates = np.clip(feticide_rate(boys / np.maximum(boys + girls, 1e-300), natural), _LOWEST, _HIGHEST)
@@ -59,7 +66,7 @@ class SexLikelihood(Likelihood):
         thin = [name for name, count in zip(names, births, strict=True) if count < LEAST_BIRTHS and name not in fixed]
         if thin:
             self.notes = (f"Assumed to be 0, as each has under {LEAST_BIRTHS} births: {', '.join(thin)}.",)
-        parameters = [delta_parameter(name, x) for name, x in zip(names, estimates.tolist(), strict=True)]
+        parameters = [replace(p, value=x) for p, x in zip(deltas.parameters, estimates.tolist(), strict=True)]
         self.parameters = fix(parameters, dict.fromkeys(thin, 0.0) | dict(fixed))
 
     @property

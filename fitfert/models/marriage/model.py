@@ -14,27 +14,34 @@ from fitfert.core.marriage import coale_mcneil
 from fitfert.core.parameters import FIRST_AGE
 from fitfert.forward.birth_intervals import MONTHS
 from fitfert.forward.process import AGE
+from fitfert.inference.blocks import Block, Parameter, Values, check_names, fix
 from fitfert.inference.chi_square import Comparison
 from fitfert.inference.estimates import Estimates
-from fitfert.inference.likelihood import TINY, Likelihood, Parameter, check_names, fix
+from fitfert.inference.likelihood import TINY, CellLikelihood
 from fitfert.inference.model import Builders, Model, split, weights
 from fitfert.survey.data import Survey, check_survey
 
-PARAMETERS = (
-    Parameter("marriage_mean", 19, 10, 45, "linear", (13, 30)),
-    Parameter("marriage_sd", 5, 0.05, 15, "log", (1.5, 10)),
-    Parameter("ever_married", 0.95, 0.01, 1, "logit", (0.5, 0.999)),
-)
 _BANDS = np.array([10, 13, 15, 16, 17, 18, 19, 20, 22, 25, 30, 50])
 
 
-def married_share(mean: Any, sd: Any, ever: Any) -> Array:
-    """The share of women married by the end of each month of age, along a new last axis."""
-    mean, sd, ever = (np.asarray(x)[..., None] for x in (mean, sd, ever))
-    return np.asarray(ever * coale_mcneil(AGE + 1 / 12, mean, sd))
+class CoaleMcNeil(Block):
+    def __init__(self) -> None:
+        super().__init__(
+            Parameter("marriage_mean", 19, 10, 45, "linear", (13, 30)),
+            Parameter("marriage_sd", 5, 0.05, 15, "log", (1.5, 10)),
+            Parameter("ever_married", 0.95, 0.01, 1, "logit", (0.5, 0.999)),
+        )
+
+    def married(self, values: Values) -> Array:
+        """The share of women married by the end of each month of age, along a new last axis."""
+        mean, sd, ever = (np.asarray(values[name])[..., None] for name in self.names)
+        return np.asarray(ever * coale_mcneil(AGE + 1 / 12, mean, sd))
 
 
-class MarriageLikelihood(Likelihood):
+SCHEDULE = CoaleMcNeil()
+
+
+class MarriageLikelihood(CellLikelihood):
     """Cells: married in each month of age; single at its end; and married by its end.
 
     The last holds wives with no marriage date, and with a negative weight conditions an ever-married sample.
@@ -61,7 +68,7 @@ class MarriageLikelihood(Likelihood):
                 "The sample has only ever-married women, so the share who ever marry cannot be estimated. It is "
                 f"assumed to be {fixed['ever_married']:g}; fix ever_married to change that.",
             )
-        self.parameters = fix(PARAMETERS, fixed)
+        self.parameters = fix(SCHEDULE.parameters, fixed)
         self.notes += ("The marriage schedule pools all cohorts, so it is too early where marriage is getting later.",)
         if undated.any() and self._truncated:
             self.notes += (f"Left out of the marriage schedule: {undated.sum():,} wives with no marriage date.",)
@@ -74,7 +81,7 @@ class MarriageLikelihood(Likelihood):
             self.thin = f"Only {married.sum()} women have a marriage date, and a schedule needs 20. Use more women."
 
     def log_cells(self, theta: Array) -> Array:
-        married = married_share(*theta)
+        married = SCHEDULE.married(self.values(theta))
         return np.log(np.maximum(np.concatenate([np.diff(married, prepend=0), 1 - married, married]), TINY))
 
     def compare(self, theta: Array) -> Comparison:
@@ -86,7 +93,7 @@ class MarriageLikelihood(Likelihood):
 
         def expected(theta: Array, women: Any, undated: Any) -> Array:
             """Dated marriages in each band, from all women and the undated wives by their age at interview."""
-            married = np.append(0, married_share(*theta))[ends]
+            married = np.append(0, SCHEDULE.married(self.values(theta)))[ends]
             if_married = np.diff(married) / np.maximum(married[:, -1:], TINY)
             return np.asarray(women @ (if_married if self._truncated else np.diff(married)) - undated @ if_married)
 
@@ -106,7 +113,7 @@ class MarriageLikelihood(Likelihood):
         )
 
     def curves(self, estimates: Estimates) -> list[dict[str, Any]]:
-        married = married_share(*(estimates[p.name] for p in PARAMETERS))[:, 11::12]
+        married = SCHEDULE.married(estimates)[:, 11::12]
         bands = estimates.uncertainty.summarise(married, "logit")
         return [{"curve": "married", "x": FIRST_AGE + i + 1, **bands.at(i)} for i in range(married.shape[1])]
 
@@ -140,7 +147,7 @@ class Nuptiality(Model):
         check_survey("Nuptiality", survey)._require("a marriage schedule", "marriage_cmc", childless=True)
         self._use(survey, by)
         self._fixed = dict(fixed or {})
-        check_names("fixed", self._fixed, [p.name for p in PARAMETERS])
+        check_names("fixed", self._fixed, SCHEDULE.names)
 
     def _builders(self, alike: bool = False) -> Builders:
         assert self._survey is not None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
@@ -15,11 +14,12 @@ from fitfert.core.composition import CLASSES, composition_class
 from fitfert.core.parameters import GESTATION
 from fitfert.forward import birth_intervals as monthly
 from fitfert.forward.sex_ratio import aborted_share
+from fitfert.inference.blocks import Block, Parameter, Values, parameters_of, proportion
 from fitfert.inference.chi_square import Comparison
 from fitfert.inference.estimates import Estimates
-from fitfert.inference.likelihood import TINY, Likelihood, Parameter, proportion
-from fitfert.models.feticide.sexes import SexLikelihood
-from fitfert.models.postpartum import Rest
+from fitfert.inference.likelihood import TINY, CellLikelihood
+from fitfert.models.feticide.sexes import Deltas, SexLikelihood
+from fitfert.models.postpartum import Postpartum
 from fitfert.models.reconception.spacing import Intervals
 from fitfert.survey.data import Survey
 
@@ -40,13 +40,14 @@ _SEX, _CLASS = _STRATA[:, 0], composition_class(_STRATA[:, 1], _STRATA[:, 2])
 # Strata of one sex and class share a wait. These are the first stratum with each wait, and each stratum's wait.
 _, _FIRST, _WAIT = np.unique(_SEX * len(CLASSES) + _CLASS, return_index=True, return_inverse=True)
 _FAMILIES = [f"{b}{'+' * (b == _MOST)}M{g}{'+' * (g == _MOST)}F" for _, b, g in _STRATA.tolist()]
+_RHO = Block(*(Parameter("rho", 0.05, 0.001, 0.99, "logit", (0.01, 0.3), keys={"after": sex}) for sex in AFTER))
 
 
 @dataclass(frozen=True)
 class ReconceptionSpecification:
     """The choices that define the model. `feticide` is δ for each class, or None to estimate it."""
 
-    rest: Rest
+    rest: Postpartum
     natural: float
     feticide: tuple[float, ...] | None
     abortion_months: int
@@ -58,49 +59,53 @@ def _stratum(found: Intervals) -> Array:
     return np.asarray(lookup[1 - found.male, np.minimum(found.boys, _MOST), np.minimum(found.girls, _MOST)])
 
 
-def pooling(found: Intervals) -> tuple[list[str], list[str]]:
-    """The progression and the δ that each stratum uses. Thin strata share one, named `other`."""
+def merged_strata(found: Intervals) -> tuple[list[str], list[str]]:
+    """The family whose progression each stratum uses, and the class whose δ. Thin strata share one, named `other`."""
     stratum = _stratum(found)
     intervals = np.bincount(stratum[found.window >= 24], minlength=len(_STRATA))
     sexed = np.bincount(_CLASS[stratum[~np.isnan(found.next_male)]], minlength=len(CLASSES))
     return (
-        [
-            f"progression[{AFTER[sex]}, {family if n >= _THIN_PROGRESSION else 'other'}]"
-            for sex, family, n in zip(_SEX, _FAMILIES, intervals, strict=True)
-        ],
-        [f"delta[{CLASSES[kind] if sexed[kind] >= _THIN_DELTA else 'other'}]" for kind in _CLASS],
+        [family if n >= _THIN_PROGRESSION else "other" for family, n in zip(_FAMILIES, intervals, strict=True)],
+        [CLASSES[kind] if sexed[kind] >= _THIN_DELTA else "other" for kind in _CLASS],
     )
 
 
-class IntervalLikelihood(Likelihood):
+class IntervalLikelihood(CellLikelihood):
     """Cells, for each stratum: closed at each month; open at each month.
 
     δ is given by the sexes of the next births.
     """
 
     def __init__(
-        self, survey: Survey, form: ReconceptionSpecification, pools: tuple[list[str], list[str]] | None = None
+        self, survey: Survey, spec: ReconceptionSpecification, merged: tuple[list[str], list[str]] | None = None
     ) -> None:
         found = Intervals.of(survey)
-        self.form, self.design, self.notes = form, survey._design, found.notes
-        progressions, deltas = pools or pooling(found)
-        self.parameters = [Parameter(f"rho[{sex}]", 0.05, 0.001, 0.99, "logit", (0.01, 0.3)) for sex in AFTER]
-        self.parameters += form.rest.parameters()
-        self.parameters += [proportion(name, 0.7, (0.02, 0.995)) for name in dict.fromkeys(progressions)]
-        self._delta_names = deltas
-        if form.feticide is None:
-            names, sexed = list(dict.fromkeys(deltas)), ~np.isnan(found.next_male)
-            delta = np.array([names.index(name) for name in deltas])[_stratum(found)]
+        self.spec, self.design, self.notes = spec, survey._design, found.notes
+        families, classes = merged or merged_strata(found)
+        strata = [(AFTER[sex], family) for sex, family in zip(_SEX, families, strict=True)]
+        distinct, distinct_classes = list(dict.fromkeys(strata)), list(dict.fromkeys(classes))
+        self._progression = Block(
+            *(proportion("progression", 0.7, (0.02, 0.995), after=sex, composition=family) for sex, family in distinct)
+        )
+        self._deltas = Deltas(distinct_classes)
+        self._progression_of = np.array([distinct.index(stratum) for stratum in strata])
+        self._delta_of = np.array([distinct_classes.index(name) for name in classes])
+        self.parameters = parameters_of(_RHO, spec.rest, self._progression)
+        if spec.feticide is None:
+            delta, sexed = self._delta_of[_stratum(found)], ~np.isnan(found.next_male)
             mother, boy = found.woman[sexed], found.next_male[sexed]
-            sexes = SexLikelihood(self.design, mother, found.weight[sexed], boy, delta[sexed], names, form.natural, {})
+            sexes = SexLikelihood(
+                self.design, mother, found.weight[sexed], boy, delta[sexed], self._deltas, spec.natural, {}
+            )
             self.sides, self.given = (sexes,), sexes.estimates
-        self._progression = np.array([self.names.index(name) for name in progressions])
 
-        short = (found.length > 0) & (found.length < GESTATION + form.rest.shortest)
+        short = (found.length > 0) & (found.length < GESTATION + spec.rest.shortest)
         if short.any():
             line = f"{short.sum():,} intervals are shorter than gestation and the rest allow, and are left out."
-            self.notes += (line,) * bool(short.mean() <= 0.02)
-            self.warnings += (f"{line} So many will bias ρ.",) * bool(short.mean() > 0.02)
+            if short.mean() <= 0.02:
+                self.notes += (line,)
+            else:
+                self.warnings += (f"{line} So many will bias ρ.",)
         woman, weight, stratum = found.woman[~short], found.weight[~short], _stratum(found)[~short]
         window, length = np.minimum(found.window, FOLLOW_UP)[~short], found.length[~short]
         closed = (length > 0) & (length <= window)
@@ -115,45 +120,52 @@ class IntervalLikelihood(Likelihood):
                 f"{_LEAST_CLOSED}. Use a larger sample, or pool small groups with --bayes."
             )
 
-    def _aborted(self, values: Any) -> Array:
+    def _aborted(self, values: Values) -> Array:
         """The share of conceptions aborted in each stratum, along a new last axis."""
-        if self.form.feticide is None:
-            delta = np.stack([values[name] for name in self._delta_names], axis=-1)
+        if self.spec.feticide is None:
+            delta = self._deltas.columns(values)[..., self._delta_of]
         else:
-            delta = np.array(self.form.feticide)[_CLASS]
-        return aborted_share(self.form.natural, np.maximum(delta, _LEAST_DELTA))
+            delta = np.array(self.spec.feticide)[_CLASS]
+        return aborted_share(self.spec.natural, np.maximum(delta, _LEAST_DELTA))
 
-    def _series(self, theta: Array) -> tuple[Array, Array]:
-        """The distinct waits (chance and aborted share) and their intervals. `theta` may go on to the δs."""
-        values = {**self.given, **dict(zip([*self.names, *self.given], theta.tolist(), strict=False))}
-        waits = np.column_stack([theta[_SEX], self._aborted(values)])[_FIRST]
-        rest = self.form.rest.distribution(values, months=_MONTHS)
-        series = np.array([monthly.interval(rest, rho, aborted, self.form.abortion_months) for rho, aborted in waits])
+    def _going_on(self, values: Values) -> Array:
+        """The chance of ever having another birth in each stratum, along a new last axis."""
+        return self._progression.columns(values)[..., self._progression_of]
+
+    def _series(self, values: Values) -> tuple[Array, Array]:
+        """The distinct waits (chance and aborted share) and their intervals."""
+        waits = np.column_stack([_RHO.columns(values)[_SEX], self._aborted(values)])[_FIRST]
+        rest = self.spec.rest.distribution(values, months=_MONTHS)
+        series = np.array([monthly.interval(rest, rho, aborted, self.spec.abortion_months) for rho, aborted in waits])
         return waits, series
 
-    def _chances(self, theta: Array, series: Array) -> Array:
-        closed = theta[self._progression, None] * series
+    def _closed(self, theta: Array) -> Array:
+        """The chance of a birth in each month (across), for each stratum."""
+        values = self.values(theta)
+        return np.asarray(self._going_on(values)[:, None] * self._series(values)[1][_WAIT])
+
+    def _chances(self, closed: Array) -> Array:
         return np.column_stack([np.maximum(closed, TINY), np.maximum(1 - closed.cumsum(axis=1), 1e-13)])
 
     def log_cells(self, theta: Array) -> Array:
-        return np.log(self._chances(theta, self._series(theta)[1][_WAIT])).ravel()
+        return np.log(self._chances(self._closed(theta))).ravel()
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
-        waits, series = self._series(theta)
-        chances, form = self._chances(theta, series[_WAIT]), self.form
+        values, spec = self.values(theta), self.spec
+        (waits, series), going_on = self._series(values), self._going_on(values)[:, None]
+        chances = self._chances(going_on * series[_WAIT])
         counts = self.counts.reshape(chances.shape)
         pull = counts / np.maximum(chances, 1e-200)
         by_closed = pull[:, :_MONTHS] - pull[:, : _MONTHS - 1 : -1].cumsum(axis=1)[:, ::-1]
-        gradient = np.bincount(self._progression, (by_closed * series[_WAIT]).sum(axis=1), len(theta))
-        by_series, by_rest = np.zeros_like(series), np.zeros(_MONTHS)
-        np.add.at(by_series, _WAIT, by_closed * theta[self._progression, None])
+        by_progression = np.bincount(self._progression_of, (by_closed * series[_WAIT]).sum(axis=1))
+        by_series, by_rest, by_rho = np.zeros_like(series), np.zeros(_MONTHS), np.zeros(len(AFTER))
+        np.add.at(by_series, _WAIT, by_closed * going_on)
         for i, (rho, aborted) in enumerate(waits):
-            slope = monthly.interval_slope(series[i], rho, aborted, form.abortion_months)
-            gradient[_SEX[_FIRST[i]]] += slope @ by_series[i]
-            by_rest += monthly.interval(by_series[i, ::-1], rho, aborted, form.abortion_months)[::-1]
-        by_shape = form.rest.slopes(dict(zip(self.names, theta.tolist(), strict=True)), _MONTHS) @ by_rest
-        gradient[2 : 2 + len(by_shape)] = by_shape
-        return float((counts * np.log(chances)).sum()), gradient
+            derivative = monthly.interval_derivative(series[i], rho, aborted, spec.abortion_months)
+            by_rho[_SEX[_FIRST[i]]] += derivative @ by_series[i]
+            by_rest += monthly.interval(by_series[i, ::-1], rho, aborted, spec.abortion_months)[::-1]
+        gradient = _RHO.named(by_rho) | spec.rest.gradient(values, by_rest) | self._progression.named(by_progression)
+        return float((counts * np.log(chances)).sum()), self.vector(gradient)
 
     def compare(self, theta: Array) -> Comparison:
         bands = len(_EDGES) - 1
@@ -161,9 +173,7 @@ class IntervalLikelihood(Likelihood):
         cell = np.einsum("sx,mb->smxb", np.eye(2)[_SEX], band).reshape(len(_STRATA), _MONTHS, -1)
 
         def by_window(theta: Array) -> Array:
-            _, series = self._series(theta)
-            closed = theta[self._progression, None] * series[_WAIT]
-            return np.asarray((closed[..., None] * cell).cumsum(axis=1).reshape(-1, 2 * bands))
+            return np.asarray((self._closed(theta)[..., None] * cell).cumsum(axis=1).reshape(-1, 2 * bands))
 
         observed = self.tally @ np.pad(cell, ((0, 0), (0, _MONTHS), (0, 0))).reshape(-1, 2 * bands)
         windows, checks = self._windows.sum(axis=0), tuple(f"months after a {sex}" for sex in AFTER)
@@ -176,7 +186,7 @@ class IntervalLikelihood(Likelihood):
             lambda theta: windows @ by_window(theta),
             observed - self._windows @ by_window(theta),
             shared_base=checks,
-            unseen=len(self.parameters) - 4 - len(self.form.rest.parameters()),
+            unseen=len(self._progression.names) - len(AFTER),
         )
 
     def _mix(self, sex: int) -> Array:
@@ -185,40 +195,33 @@ class IntervalLikelihood(Likelihood):
         return np.asarray(weight / weight.sum())
 
     def rows(self, estimates: Estimates) -> list[dict[str, Any]]:
-        theta, form = estimates.values, self.form
-        rows: list[dict[str, Any]] = [
-            {"term": "rho", "after": sex, **estimates.row(f"rho[{sex}]", "logit")} for sex in AFTER
-        ]
-        ratio = estimates.derived(theta[:, 1] / theta[:, 0], "log")
+        spec, rows, rho = self.spec, _RHO.rows(estimates), _RHO.columns(estimates)
+        after_boy, after_girl = rho.T
+        ratio = estimates.derived(after_girl / after_boy, "log")
         if estimates.draws is None and ratio["se"] > 0:
             z = abs(np.log(ratio["estimate"])) * ratio["estimate"] / ratio["se"]
             ratio["p_value"] = float(2 * special.stdtr(estimates.df, -z))
         rows.append({"term": "rho_ratio", **ratio})
-        going_on = theta[:, self._progression]
+        going_on = self._going_on(estimates)
         rows += [
             {"term": "progression", "after": sex, **estimates.derived(going_on @ self._mix(i), "share")}
             for i, sex in enumerate(AFTER)
         ]
-        rest = form.rest.distribution(estimates, len(theta)) @ np.arange(monthly.MONTHS)
-        wait = monthly.mean_wait(theta[:, _SEX], self._aborted(estimates), form.abortion_months)
+        rest = spec.rest.distribution(estimates, len(rho)) @ np.arange(monthly.MONTHS)
+        wait = monthly.mean_wait(rho[:, _SEX], self._aborted(estimates), spec.abortion_months)
         for i, sex in enumerate(AFTER):
             weight = going_on * self._mix(i) + 1e-300
             mean = rest + GESTATION + (wait * weight).sum(axis=1) / weight.sum(axis=1)
             rows.append({"term": "expected_interval", "after": sex, **estimates.derived(mean, "log")})
-        rows += form.rest.rows(estimates)
-        for name in estimates.names:
-            term, _, key = name.rstrip("]").partition("[")
-            if term == "progression":
-                keys: Mapping[str, str] = dict(zip(("after", "composition"), key.split(", "), strict=True))
-                rows.append({"term": "progression_by_stratum", **keys, **estimates.row(name, "share")})
-            elif term == "delta":
-                rows.append({"term": "delta", "composition": key, **estimates.row(name)})
-        return rows
+        rows += spec.rest.rows(estimates)
+        for p in self._progression.parameters:
+            rows.append({"term": "progression_by_stratum", **p.keys, **estimates.row(p.name, "share")})
+        return rows + [row for side in self.sides for row in side.rows(estimates)]
 
     def curves(self, estimates: Estimates) -> list[dict[str, Any]]:
         """The share who have had another birth by each month: fitted, and by the life-table method."""
         values = estimates.values if estimates.draws is None else estimates.values[:: len(estimates.values) // 200 + 1]
-        closed = np.array([theta[self._progression, None] * self._series(theta)[1][_WAIT] for theta in values])
+        closed = np.array([self._closed(theta) for theta in values])
         counts, points = self.counts.reshape(len(_STRATA), -1), []
         for i, sex in enumerate(AFTER):
             bands = estimates.uncertainty.summarise((self._mix(i) @ closed).cumsum(axis=1), "logit")

@@ -13,9 +13,14 @@ from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.fit import Fit
 from fitfert.inference.model import Builders, Model, split
 from fitfert.models.inputs import split_table, survey_or_table
-from fitfert.models.postpartum import Rest
+from fitfert.models.postpartum import Postpartum
 from fitfert.models.reconception import paper
-from fitfert.models.reconception.likelihood import FOLLOW_UP, IntervalLikelihood, ReconceptionSpecification, pooling
+from fitfert.models.reconception.likelihood import (
+    FOLLOW_UP,
+    IntervalLikelihood,
+    ReconceptionSpecification,
+    merged_strata,
+)
 from fitfert.models.reconception.spacing import Intervals
 from fitfert.survey.data import Survey
 
@@ -74,7 +79,9 @@ class Reconception(Model):
         self._feticide, self._ratio = feticide, natural_ratio
         given = None if feticide is None else tuple(feticide_by_class(feticide).tolist())
         months = check_count("abortion_months", abortion_months, 1, 24)
-        self._form = ReconceptionSpecification(Rest.of(rest), natural_share(natural_ratio), given, months)
+        self._specification = ReconceptionSpecification(
+            Postpartum.of(rest), natural_share(natural_ratio), given, months
+        )
         self._data = survey_or_table(
             data,
             ["sequence", *paper.INTERVAL_COLUMNS],
@@ -92,9 +99,10 @@ class Reconception(Model):
             raise InputError(
                 "The likelihood needs birth histories. A table of mean intervals takes only --method paper."
             )
-        pools = pooling(Intervals.of(self._survey)) if alike else None
+        merged = merged_strata(Intervals.of(self._survey)) if alike else None
         return {
-            g: partial(IntervalLikelihood, part, self._form, pools) for g, part in split(self._survey, self._by).items()
+            g: partial(IntervalLikelihood, part, self._specification, merged)
+            for g, part in split(self._survey, self._by).items()
         }
 
     def _notes(self) -> list[str]:
@@ -106,7 +114,7 @@ class Reconception(Model):
             "progression is the share who ever have another birth, and expected_interval their mean interval in "
             f"months. Intervals are censored at {FOLLOW_UP} months. A p-value is the two-sided test of a ratio of 1.",
             f"δ is {how}, for {self._ratio:g} boys per 100 girls with no selection, and an abortion is assumed to cost "
-            f"{self._form.abortion_months} months. {OMISSION_CAUTION}",
+            f"{self._specification.abortion_months} months. {OMISSION_CAUTION}",
             "The rest is the same after both sexes, so shorter breastfeeding of girls shows as faster conception. "
             "Women who become sterile while waiting count as stopping, which makes rho a few per cent too high.",
         ]
@@ -120,11 +128,11 @@ class Reconception(Model):
             return super().fit(bootstrap=bootstrap, seed=seed)
         if isinstance(self._feticide, Mapping):
             raise InputError("The paper's equations take one δ. Give a number, or a column delta.")
-        form, data = self._form, self._data
-        equations = paper.Equations(form.natural, _PAPER_REST if form.rest.mean is None else form.rest.mean)
+        spec, data = self._specification, self._data
+        equations = paper.Equations(spec.natural, _PAPER_REST if spec.rest.mean is None else spec.rest.mean)
         if isinstance(data, Survey):
             means = {
-                g: partial(paper.survey_means, x, form.natural, self._feticide)
+                g: partial(paper.survey_means, x, spec.natural, self._feticide)
                 for g, x in split(data, self._by).items()
             }
         else:

@@ -94,7 +94,7 @@ def table_means(table: Table, feticide: float | None) -> Means:
         raise InputError(
             f"{table.name} needs a sequence that ends in FM, with its delta. Add the row, or give --feticide."
         )
-    notes = [f"Not used, as they end in a girl or have no δ: {', '.join(unused)}."] * bool(unused)
+    notes = [f"Not used, as they end in a girl or have no δ: {', '.join(unused)}."] if unused else []
     notes.append("A table of means gives no standard errors.")
     solution = np.array(list(values.values())), np.zeros((len(values), len(values)))
     return Means(Estimates(tuple(values), (solution,), fixed=tuple(values)), (*notes, *table.notes))

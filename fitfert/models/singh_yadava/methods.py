@@ -1,13 +1,16 @@
 """Fitting one table of births in a window, by any of the three methods."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fitfert.core.arrays import Array
+from fitfert.core.derivatives import for_each_row, jacobian
 from fitfert.core.errors import InputError
 from fitfert.inference import chi_square
+from fitfert.inference.blocks import bounds
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.estimation import GroupFit, assess, fit_likelihood
 from fitfert.inference.goodness_of_fit import poor_fit
@@ -15,9 +18,9 @@ from fitfert.inference.optimiser import Maximum, maximise
 from fitfert.inference.profile_likelihood import profile_limits
 from fitfert.inference.sandwich import FEW_CLUSTERS, degrees_of_freedom
 from fitfert.models.singh_yadava import moments
-from fitfert.models.singh_yadava.likelihood import CountLikelihood, fecundity_of
+from fitfert.models.singh_yadava.likelihood import PERIOD, PERIOD_SHARE, CountLikelihood, fecundity_of
 from fitfert.models.singh_yadava.rivals import aic_rows
-from fitfert.models.singh_yadava.tabulate import Counts
+from fitfert.models.singh_yadava.tabulate import BirthCounts
 
 _SOLVERS = {"moments": moments.exact, "paper": moments.paper}
 _UNIDENTIFIED = "Give the rest period from another source, such as the survey's amenorrhoea, and fit without it."
@@ -53,19 +56,19 @@ def _by_likelihood(likelihood: CountLikelihood, compare: bool, bootstrap: int, s
     rows, warnings = found.rows, list(found.warnings)
     for parameter in (p for p in likelihood.parameters if not p.fixed):
         lower, upper = profile_limits(maximum, parameter.name)
-        if parameter.name.startswith("rest") and (upper - lower) > 0.9 * (parameter.high - parameter.low):
+        if parameter.term in (PERIOD, PERIOD_SHARE) and (upper - lower) > 0.9 * (parameter.high - parameter.low):
             raise InputError(
                 f"This table cannot identify {parameter.name}: every value from {lower:.2g} to {upper:.2g} fits it. "
                 + _UNIDENTIFIED
             )
         if parameter.name == "m" and upper == parameter.high:
-            if any(p.name.startswith("rest") and not p.fixed for p in likelihood.parameters):
+            if any(p.term in (PERIOD, PERIOD_SHARE) and not p.fixed for p in likelihood.parameters):
                 raise InputError(f"This table cannot tell a long rest from a low fecundability. {_UNIDENTIFIED}")
             upper = np.nan
             warnings.append("The table gives m no upper limit: its births are about as many as the rest allows.")
-        row = next(row for row in rows if likelihood.key(parameter.name).items() <= row.items())
+        row = next(row for row in rows if likelihood.key(parameter).items() <= row.items())
         row |= {"lower": lower, "upper": upper}
-    if maximum.theta[1] == 1:
+    if likelihood.values(maximum.theta)["alpha"] == 1:
         warnings.append(
             "α is at 1 because there are no more women without a birth than fecund women alone would give. The "
             "table shows no sterility, which does not show that there is none."
@@ -83,29 +86,27 @@ def _by_likelihood(likelihood: CountLikelihood, compare: bool, bootstrap: int, s
 def _by_moments(likelihood: CountLikelihood, method: str, bootstrap: int, seed: int) -> GroupFit:
     solve, counts, design = _SOLVERS[method], likelihood.counts, likelihood.design
     theta = solve(likelihood, counts)
-    if theta[1] > 1:
+    if (alpha := likelihood.values(theta)["alpha"]) > 1:
         raise InputError(
-            f"The moment equations give α = {theta[1]:.4f}, above 1: there are fewer women without a birth than "
+            f"The moment equations give α = {alpha:.4f}, above 1: there are fewer women without a birth than "
             "fecund women alone would give. Use --method mle, which puts α on its boundary and gives a lower limit."
         )
     # The delta method: what one more woman in each cell would do to the estimates.
-    steps = 1e-6 * counts.sum() * np.eye(len(counts))
-    by_cell = np.array([(solve(likelihood, counts + x) - solve(likelihood, counts - x)) / (2 * x.sum()) for x in steps])
+    _, by_cell = jacobian(for_each_row(partial(solve, likelihood)), counts, 1e-6 * counts.sum())
     influence, covariance = likelihood.tally @ by_cell, by_cell.T * counts @ by_cell
     if design is not None:
-        simple, covariance = np.diag(covariance)[:2], design.taylor(influence)
+        simple, covariance = np.diag(covariance), design.taylor(influence)
         if design.df < FEW_CLUSTERS:
-            covariance[[0, 1], [0, 1]] = np.maximum(np.diag(covariance)[:2], simple)
-    fixed = tuple(likelihood.names[2:])
+            np.fill_diagonal(covariance, np.maximum(np.diag(covariance), simple))
+    fixed = tuple(p.name for p in likelihood.parameters if p.fixed)
     estimates = Estimates(tuple(likelihood.names), ((theta, covariance),), degrees_of_freedom(design), fixed=fixed)
     rows: list[dict[str, Any]] = likelihood.rows(estimates)
     notes = likelihood.notes
     if method == "paper":
         trial, per_birth, _ = moments.paper_steps(likelihood, counts)
         rows += [{"term": "m_trial", "estimate": trial}, {"term": "rest_per_birth", "estimate": per_birth}]
-        notes += (
-            "The paper's method needs the mean, so it reads the open cell at its lower end.",
-        ) * likelihood.data.open
+        if likelihood.data.open:
+            notes += ("The paper's method needs the mean, so it reads the open cell at its lower end.",)
     test = assess(likelihood, theta, influence, 2, bootstrap, seed)
     return GroupFit(rows, estimates, test, notes, tuple(poor_fit(test) if test else ()))
 
@@ -118,11 +119,11 @@ def _replicates(likelihood: CountLikelihood, theta: Array, method: str, count: i
     found = []
     for women in np.random.default_rng(seed).multinomial(likelihood.data.women, chances / chances.sum(), count):
         try:
-            table = CountLikelihood(Counts.simple(women, likelihood.data.open), likelihood.window, parameters)
+            table = CountLikelihood(BirthCounts.simple(women, likelihood.data.open), likelihood.window, parameters)
             refit = maximise(table).theta if method == "mle" else _SOLVERS[method](table, table.counts)
         except InputError:
             found.append(np.inf)  # a table that cannot be fitted counts against rejecting the model
             continue
-        cells = table.compare(np.array([refit[0], min(refit[1], 1), *refit[2:]])).pooled()
+        cells = table.compare(np.clip(refit, *bounds(parameters))).pooled()
         found.append(float(cells.pearson(cells.observed, cells.expected)))
     return np.array(found)

@@ -14,20 +14,30 @@ import pandas as pd
 from fitfert.core.errors import InputError, check_choice, check_count, check_number
 from fitfert.core.parameters import RestLike, rest_distribution
 from fitfert.forward.singh_yadava import most_births
+from fitfert.inference.blocks import Parameter
 from fitfert.inference.fit import Fit
-from fitfert.inference.likelihood import Parameter
 from fitfert.inference.model import Builders, Model, split
 from fitfert.models.inputs import is_bundled, split_table, survey_or_table
 from fitfert.models.singh_yadava import tabulate
 from fitfert.models.singh_yadava.fitted import FittedSinghYadava
-from fitfert.models.singh_yadava.likelihood import ALPHA, VARIATION, CountLikelihood, M, rest_parameters
+from fitfert.models.singh_yadava.likelihood import (
+    ALPHA,
+    PERIOD,
+    PERIOD_SHARE,
+    VARIATION,
+    CountLikelihood,
+    M,
+    rest_parameters,
+)
 from fitfert.models.singh_yadava.methods import fit_table
 from fitfert.survey.data import Survey
 
 _METHODS = {"mle": "maximum likelihood", "moments": "exact moments", "paper": "the paper's procedure"}
 
 
-def _likelihood(count: Callable[[], tabulate.Counts], window: float, parameters: list[Parameter]) -> CountLikelihood:
+def _likelihood(
+    count: Callable[[], tabulate.BirthCounts], window: float, parameters: list[Parameter]
+) -> CountLikelihood:
     data = count()
     # A fitted rest must leave room for the most births seen.
     longest = min(window / max(data.tally.shape[1] - 2, 1) * (1 - 1e-3), 10)
@@ -39,7 +49,7 @@ def _likelihood(count: Callable[[], tabulate.Counts], window: float, parameters:
             scale="logit",
             prior=(longest / 8, 0.98 * longest),
         )
-        if p.name == "rest[1]" and not p.fixed
+        if p.term == PERIOD and not p.fixed
         else p
         for p in parameters
     ]
@@ -107,11 +117,9 @@ class SinghYadava(Model):
         self._estimate_rest = estimate_rest and check_choice("estimate_rest", estimate_rest, "period", "shares")
         if estimate_rest and (len(self._periods) == 1) != (estimate_rest == "period"):
             raise InputError("Estimate one period for all women, or the shares of two or more periods that you give.")
-        term = {"period": "rest[", "shares": "rest_share[", None: "-"}[estimate_rest]
-        self._parameters = [M, ALPHA, *[VARIATION] * heterogeneity]
-        self._parameters += [
-            replace(p, fixed=not p.name.startswith(term)) for p in rest_parameters(self._periods, self._shares)
-        ]
+        term = {"period": PERIOD, "shares": PERIOD_SHARE, None: None}[estimate_rest]
+        self._parameters = [M, ALPHA, VARIATION] if heterogeneity else [M, ALPHA]
+        self._parameters += [replace(p, fixed=p.term != term) for p in rest_parameters(self._periods, self._shares)]
 
         if isinstance(data, list | tuple | np.ndarray | Mapping | pd.Series):
             cells = dict(data) if isinstance(data, Mapping | pd.Series) else dict(enumerate(data))
@@ -119,7 +127,7 @@ class SinghYadava(Model):
         source = survey_or_table(
             data, ["births", "women"], by, {"decimal": decimal, "encoding": encoding, "sheet": sheet}
         )
-        self._counters: dict[str | None, Callable[[], tabulate.Counts]]
+        self._counters: dict[str | None, Callable[[], tabulate.BirthCounts]]
         if not isinstance(source, Survey):
             self._source, self._by = source.name, by
             tables = {group: tabulate.from_table(rows) for group, rows in split_table(source, by).items()}

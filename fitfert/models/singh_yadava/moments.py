@@ -21,7 +21,7 @@ def _solve(equation: Callable[[float], float]) -> float:
 
 def _theta(likelihood: CountLikelihood, m: float) -> Array:
     """The parameters of the fecund women alone."""
-    return np.array([[m, 1, *(p.value for p in likelihood.parameters[2:])]])
+    return likelihood.with_values(m=m, alpha=1)[None]
 
 
 def exact(likelihood: CountLikelihood, counts: Array) -> Array:
@@ -63,6 +63,5 @@ def paper(likelihood: CountLikelihood, counts: Array) -> Array:
 
 
 def _with_alpha(likelihood: CountLikelihood, counts: Array, m: float) -> Array:
-    theta = _theta(likelihood, m)
-    theta[0, 1] = counts[1:].sum() / counts.sum() / likelihood.chances(theta, open=True)[0, 1:].sum()
-    return np.asarray(theta[0])
+    mothers = likelihood.chances(_theta(likelihood, m), open=True)[0, 1:].sum()
+    return likelihood.with_values(m=m, alpha=counts[1:].sum() / counts.sum() / mothers)

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from fitfert.core.arrays import Array
-from fitfert.inference.likelihood import TINY, Likelihood, Parameter, fix
+from fitfert.inference.blocks import Parameter, fix
+from fitfert.inference.likelihood import TINY, CellLikelihood
 from fitfert.inference.optimiser import Maximum, maximise
-from fitfert.inference.sandwich import design_effects
+from fitfert.inference.sandwich import aic
 from fitfert.models.singh_yadava.likelihood import ALPHA, CountLikelihood
 
 
-class _Poisson(Likelihood):
+class _Poisson(CellLikelihood):
     """statsmodels' zero-inflated Poisson. Its own fitter takes neither weights nor an open cell."""
 
     def __init__(self, table: CountLikelihood, inflated: bool) -> None:
@@ -23,16 +24,11 @@ class _Poisson(Likelihood):
     def log_cells(self, theta: Array) -> Array:
         from statsmodels.distributions.discrete import zipoisson
 
-        chances = zipoisson.pmf(self._births, theta[0], 1 - theta[1])
+        values = self.values(theta)
+        chances = zipoisson.pmf(self._births, values["mean"], 1 - values["alpha"])
         if self._open:
             chances[-1] = 1 - chances[:-1].sum()
         return np.asarray(np.log(np.maximum(chances, TINY)))
-
-
-def _aic(maximum: Maximum) -> float:
-    """Under a sample design each parameter costs its design effect, and not 1."""
-    effects, _ = design_effects(maximum, maximum.root(maximum.interior))
-    return float(2 * (effects.sum() + np.abs(maximum.inward).sum() - maximum.likelihood.value(maximum.theta)))
 
 
 def aic_rows(table: CountLikelihood, maximum: Maximum) -> list[dict[str, Any]]:
@@ -41,4 +37,4 @@ def aic_rows(table: CountLikelihood, maximum: Maximum) -> list[dict[str, Any]]:
         "Poisson": maximise(_Poisson(table, inflated=False)),
         "zero-inflated Poisson": maximise(_Poisson(table, inflated=True)),
     }
-    return [{"term": "aic", "model": name, "estimate": _aic(found)} for name, found in maxima.items()]
+    return [{"term": "aic", "model": name, "estimate": aic(found)} for name, found in maxima.items()]

@@ -23,7 +23,7 @@ _MOST = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class BirthCounts:
     """Women with 0, 1, … births (across) in each cluster (down). If `open`, the last cell is that many or more."""
 
     tally: sparse.csr_array
@@ -33,7 +33,7 @@ class Counts:
     notes: tuple[str, ...]
 
     @classmethod
-    def simple(cls, women: Array, open: bool, notes: tuple[str, ...] = ()) -> Counts:
+    def simple(cls, women: Array, open: bool, notes: tuple[str, ...] = ()) -> BirthCounts:
         """From a simple random sample. Empty cells at the end are dropped."""
         size = int(np.flatnonzero(women).max(initial=0)) + 1
         return cls(
@@ -45,7 +45,7 @@ class Counts:
         )
 
 
-def from_table(table: Table) -> Counts:
+def from_table(table: Table) -> BirthCounts:
     table.require("births", "women")
     women = table.numbers("women", whole=True)
     checked(table, "women", women, women >= 0, "a count of 0 or more")
@@ -81,10 +81,10 @@ def from_table(table: Table) -> Counts:
     notes = (*table.notes, "The table is taken as a simple random sample.")
     if absent := sorted(set(range(max(cells))) - set(cells)):
         notes += (f"There is no row for {', '.join(map(str, absent))} births, which is taken as 0 women.",)
-    return Counts.simple(np.array([cells.get(births, 0) for births in range(max(cells) + 1)]), bool(opens), notes)
+    return BirthCounts.simple(np.array([cells.get(births, 0) for births in range(max(cells) + 1)]), bool(opens), notes)
 
 
-def total_groups(tables: Mapping[str | None, Counts]) -> list[str]:
+def total_groups(tables: Mapping[str | None, BirthCounts]) -> list[str]:
     """The groups whose counts add up those of other groups."""
     width = max(table.tally.shape[1] for table in tables.values())
     counts = np.array([np.pad(x.tally.toarray()[0], (0, width - x.tally.shape[1])) for x in tables.values()])
@@ -92,7 +92,7 @@ def total_groups(tables: Mapping[str | None, Counts]) -> list[str]:
     return list(compress(labels, total_rows(counts, [[label] for label in labels])))
 
 
-def from_survey(survey: Survey, months: int, ages: tuple[int, int], married_before: float, most: float) -> Counts:
+def from_survey(survey: Survey, months: int, ages: tuple[int, int], married_before: float, most: float) -> BirthCounts:
     """Deliveries in the `months` before the month of interview. Women with over `most` join an open last cell."""
     women, births = survey.women, survey.births
     interview = women["interview_cmc"].to_numpy()
@@ -120,6 +120,6 @@ def from_survey(survey: Survey, months: int, ages: tuple[int, int], married_befo
         notes.append(f"{beyond:,} women have more deliveries than the rest allows, and join the open cell {most:g}+.")
         count = np.minimum(count, int(most))
     if survey._design.clusters == len(women) and len(survey._design.sampled) == 1 and women["weight"].nunique() == 1:
-        return Counts.simple(np.bincount(count), bool(beyond), tuple(notes))
+        return BirthCounts.simple(np.bincount(count), bool(beyond), tuple(notes))
     tally = survey._design.tally(rows, count, weights(survey, rows)[rows], count.max() + 1)
-    return Counts(tally, bool(beyond), survey._design, len(rows), tuple(notes))
+    return BirthCounts(tally, bool(beyond), survey._design, len(rows), tuple(notes))

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import fitfert as ff
-from fitfert.inference.likelihood import differences
+from fitfert.inference.likelihood import numerical_gradient
 
 
 def likelihood_of(survey, **options):
@@ -77,7 +77,7 @@ def test_the_cells_add_up_to_each_womans_likelihood(dhs, feticide):
     shares = np.array([name.startswith("share") for name in likelihood.names])
     theta[shares] /= theta[shares].sum()
     expected = by_hand(
-        survey, {**likelihood.given, **dict(zip(likelihood.names, theta, strict=True))}, likelihood.form.rules
+        survey, {**likelihood.given, **dict(zip(likelihood.names, theta, strict=True))}, likelihood.spec.rules
     )
     assert likelihood.value(theta) == pytest.approx(expected, rel=1e-10)
 
@@ -85,5 +85,7 @@ def test_the_cells_add_up_to_each_womans_likelihood(dhs, feticide):
 @pytest.mark.parametrize("options", [{}, {"feticide": True}, {"sterility": "piecewise", "rest": {3: 0.4, 12: 0.6}}])
 def test_the_gradient_is_right(synthetic, options):
     likelihood, theta = likelihood_of(synthetic, **options)
-    expected = differences(lambda rows: np.array([likelihood.value(x) for x in rows]), theta, likelihood.parameters)
+    expected = numerical_gradient(
+        lambda rows: np.array([likelihood.value(x) for x in rows]), theta, likelihood.parameters
+    )
     np.testing.assert_allclose(likelihood.value_and_gradient(theta)[1], expected[1], rtol=1e-5, atol=2e-3)

@@ -263,7 +263,7 @@ def test_worker_processes_give_the_same_fit(synthetic, monkeypatch):
 
 
 def test_a_search_that_stops_short_says_so(synthetic, monkeypatch):
-    monkeypatch.setattr(optimiser, "climb", lambda likelihood, parameters, start, unit: start)
+    monkeypatch.setattr(optimiser, "optimise", lambda likelihood, parameters, start, unit: start)
     monkeypatch.setattr(optimiser.Maximum, "polished", lambda self: self)
     assert "did not converge" in ff.FamilyBuilding(synthetic).fit().summary()
 

@@ -6,7 +6,7 @@ import pytest
 
 import fitfert as ff
 from benchmarks.coverage_selection import DELTA, SELECTING, STOPPING
-from fitfert.inference.likelihood import differences
+from fitfert.inference.likelihood import numerical_gradient
 from fitfert.models.reconception.paper import intervening_girls
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
@@ -59,7 +59,9 @@ def test_delta_comes_from_the_sexes_alone(colombia):
 def test_the_gradient_is_right(synthetic, options):
     likelihood = ff.Reconception(synthetic, **options)._builders()[None]()
     theta = np.array([p.value for p in likelihood.parameters]) * np.linspace(0.9, 1.1, len(likelihood.names))
-    expected = differences(lambda rows: np.array([likelihood.value(x) for x in rows]), theta, likelihood.parameters)
+    expected = numerical_gradient(
+        lambda rows: np.array([likelihood.value(x) for x in rows]), theta, likelihood.parameters
+    )
     np.testing.assert_allclose(likelihood.value_and_gradient(theta)[1], expected[1], rtol=1e-5, atol=2e-3)
 
 
