@@ -14,6 +14,7 @@ import numpy as np
 
 import fitfert as ff
 from benchmarks.study import covers, replicate, report
+from fitfert.models.feticide.sexes import is_recent
 
 DATA = Path(os.environ.get("FITFERT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SURVEYS = {"Colombia": "wfs-colombia-1976", "DHS practice data": "dhs-model/women.dta"}
@@ -39,9 +40,9 @@ def redrawn(survey, seed, delta=0.0):
     return replace(survey, births=births.assign(male=male))
 
 
-def sex_ratio(survey):
-    """Boys per 100 girls among all the births."""
-    weight = survey.women["weight"].to_numpy()[survey.births["woman"]]
+def sex_ratio(survey, among=1):
+    """Boys per 100 girls among all the births, or `among` some."""
+    weight = survey.women["weight"].to_numpy()[survey.births["woman"]] * among
     share = np.average(survey.births["male"], weights=weight)
     return 100 * share / (1 - share)
 
@@ -62,6 +63,7 @@ def projected(survey):
     effect = found.row("preference_effect", rule="fitted")
     return {
         "data": sex_ratio(survey),
+        "recent": sex_ratio(survey, is_recent(survey)),
         "projected": found.row("srb", rule="fitted").estimate,
         "effect": effect.estimate,
         "finds missing girls": bool(found.row("missing_per_1000_births", rule="fitted").lower > 0),

@@ -29,11 +29,12 @@ def test_the_models_of_selection_find_none(survey):
 
 def test_the_family_model_finds_no_selection_and_no_preference(survey):
     found = pd.DataFrame([null_controls.projected(redrawn(survey, seed)) for seed in range(2)])
-    assert found["projected"].mean() == pytest.approx(found["data"].mean(), abs=1)
+    # δ is from recent births, and one sample's recent births differ from all its births by chance.
+    assert found["projected"].mean() == pytest.approx(found["recent"].mean(), abs=1)
     assert found[["finds missing girls", "finds sex preference"]].sum().tolist() == [0, 0]
 
 
 def test_simulated_selection_is_projected_at_the_datas_ratio(colombia):
     found = null_controls.projected(redrawn(colombia, 0, delta=0.5))
     assert found["data"] > 112
-    assert found["projected"] == pytest.approx(found["data"], abs=1)
+    assert found["projected"] == pytest.approx(found["recent"], abs=1)
