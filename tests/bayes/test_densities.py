@@ -55,12 +55,12 @@ def test_the_feticide_likelihood_is_binomial(evaluate):
 def test_the_adjusted_likelihood_has_the_design_based_variance():
     survey = ff.synthetic_survey(20_000, truth=ff.SyntheticTruth(clustering=0.3))
     model = ff.Nuptiality(survey)
-    peak = AdjustedLikelihood.of(model._builders()[None]())
-    density = Density([peak], approximate=False)
+    adjusted = AdjustedLikelihood.of(model._builders()[None]())
+    density = Density([adjusted], approximate=False)
     curvature = parameter_jacobian(
-        lambda x: density(x[None])[1].sum(axis=(0, 1)), peak.theta, peak.likelihood.parameters
+        lambda x: density(x[None])[1].sum(axis=(0, 1)), adjusted.theta, adjusted.likelihood.parameters
     )
-    assert peak.temper < 0.5
+    assert adjusted.temper < 0.5
     np.testing.assert_allclose(np.diag(np.linalg.inv(-curvature)), np.diag(model.fit().covariance()), rtol=0.01)
 
 
@@ -129,7 +129,7 @@ def test_the_pooled_prior_does_not_depend_on_the_order_of_the_groups(synthetic):
     for names in (["a", "b"], ["b", "a"]):
         survey = replace(synthetic, groups=pd.DataFrame({"part": pd.Categorical(np.where(small, *names))}))
         plan = GeneralPlan(ff.FamilyBuilding(survey, "2C,3C,4C,none", by="part"), Sampling())
-        assert sorted(is_tied(peak.ties).sum() for peak in plan._peaks.values()) == [0, 3]
+        assert sorted(is_tied(adjusted.ties).sum() for adjusted in plan._likelihoods.values()) == [0, 3]
         priors.append(plan._batches[None][1].draw(50, 0.5, np.random.default_rng(0)))
     np.testing.assert_allclose(*priors)
 

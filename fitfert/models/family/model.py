@@ -13,8 +13,8 @@ from fitfert.core.rules import Rule, rule_list
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.blocks import check_names, fix, parameters_of
 from fitfert.inference.model import Builders, Model, split
-from fitfert.models.family.fitted import FittedFamily
 from fitfert.models.family.children import CHILDREN
+from fitfert.models.family.fitted import FittedFamily
 from fitfert.models.family.likelihood import FamilyLikelihood
 from fitfert.models.family.specification import DELTAS, FamilySpecification
 from fitfert.models.family.sterility import FORMS
