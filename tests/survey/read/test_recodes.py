@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 
 from fitfert.core.errors import InputError
-from fitfert.io import sources
+from fitfert.io import formats
 from fitfert.survey.read.reader import looks_like_survey, read_survey
 
 
@@ -45,7 +45,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("packed", [False, True])
 def test_every_form_gives_the_same_survey(tmp_path, monkeypatch, recode, plain, assert_same, name, packed):
-    monkeypatch.setattr(sources, "_SPSS_ROWS", 200)
+    monkeypatch.setattr(formats, "_SPSS_ROWS", 200)
     WRITERS[name](recode, path := tmp_path / name)
     if packed:
         path = zipped(tmp_path / "all.zip", **{f"inner/{name}": path.read_bytes(), "a.DO": "infix", ".a.dta": "x"})
