@@ -51,6 +51,8 @@ _EXPORTS = {
     "scenarios.simulation": ["Simulation", "simulate"],
     "scenarios.synthetic": ["SyntheticTruth", "synthetic_survey"],
     "bayes.compare": ["compare"],
+    "survey.preference.tables": ["preference"],
+    "report.paper.table": ["PaperTable", "paper_table"],
     "report.page": ["write_report"],
     "scenarios.thesis": ["reproduce_thesis"],
 }

@@ -21,7 +21,7 @@ from fitfert.bayes.plan import Findings, flat, pooling_note
 from fitfert.bayes.space import normal_logp, prior_range, softplus
 from fitfert.core.arrays import Array
 from fitfert.core.composition import natural_share
-from fitfert.core.confidence_intervals import critical_value
+from fitfert.core.confidence_intervals import Z_95
 from fitfert.core.errors import InputError
 from fitfert.forward.sex_ratio import feticide_rate, male_share_alive
 from fitfert.inference import chi_square
@@ -71,7 +71,7 @@ class FeticidePlan:
         check_names("priors", options.priors, ["delta"])
         self._range = prior_range("delta", options.priors.get("delta", _PRIOR), -np.inf, 1)
         high, low = np.log1p(-np.array(self._range))
-        self._mean, self._sd = (high + low) / 2, (high - low) / (2 * critical_value())
+        self._mean, self._sd = (high + low) / 2, (high - low) / (2 * Z_95)
         self._odds = np.log(self._ratio / 100)
 
         self._sampled = {group: _sampled(strata, model._survey is None) for group, strata in self._groups.items()}

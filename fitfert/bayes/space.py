@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from scipy import special, stats
 
 from fitfert.core.arrays import Array
-from fitfert.core.confidence_intervals import critical_value
+from fitfert.core.confidence_intervals import Z_95
 from fitfert.core.errors import InputError, check_number
 from fitfert.inference.blocks import Parameter, check_names, share_sets
 
@@ -151,7 +151,7 @@ class Space:
             share_mean, share_sd = _pooled_rest_prior(own, self._sets @ reference)
             share_variation = share_sd
         self.mean = np.append((low + high) / 2, share_mean)
-        self.sd = np.append((high - low) / (2 * critical_value()), share_sd)
+        self.sd = np.append((high - low) / (2 * Z_95), share_sd)
         self.variation = np.append(self.sd[: len(plain)], share_variation)
 
     @staticmethod

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fitfert.cli.options import Format, Output, Seed, TableFormat
+from fitfert.cli.options import ON_SCREEN, Output, Seed, TableFormat
 from fitfert.cli.output import show
 from fitfert.cli.simulate import Women
 from fitfert.core.errors import InputError
@@ -36,7 +36,7 @@ def calibrate(
     save: Annotated[
         Path | None, Option(metavar="FILE.toml", help="Save the parameters, for project or simulate.")
     ] = None,
-    output: Output = Format.table,
+    output: Output = ON_SCREEN,
 ) -> None:
     """Find parameters that reproduce a published table of fertility rates under a stated rule."""
     from fitfert.core.composition import NATURAL_MALE_SHARE

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fitfert.cli.options import Format, Output, TableFormat
+from fitfert.cli.options import ON_SCREEN, Output, TableFormat
 from fitfert.cli.output import show
 from fitfert.core.errors import InputError
 
@@ -54,7 +54,7 @@ def wait(
         Option(metavar="FILE", help="A table of year and marriages: show the couples newly satisfied."),
     ] = None,
     until: Annotated[int | None, Option(metavar="YEAR", help="The last year to show for --marriages.")] = None,
-    output: Output = Format.table,
+    output: Output = ON_SCREEN,
 ) -> None:
     """The time from marriage until a stopping rule is met (Pathak-Saxena)."""
     from fitfert.forward.waiting_time import waiting_time
@@ -71,7 +71,9 @@ def wait(
         "gestation": gestation,
     }
     given |= {"male_share": male_share, "boy_mortality": boy_mortality, "girl_mortality": girl_mortality}
-    result = waiting_time(rule, fit and load(fit), horizon=horizon, marriage_age=marriage_age, group=group, **given)
+    result = waiting_time(
+        rule, fit and load(fit), horizon=horizon, marriage_age=marriage_age, group=group, level=output.level, **given
+    )
     show(result.newly_satisfied(_marriages(marriages, table), until) if marriages else result, output)
 
 
@@ -79,13 +81,13 @@ def matrix(
     fit: Annotated[Path, Argument(help="A saved family fit.")],
     rule: Annotated[str, Option(help="A stopping rule, a mixture, or fitted.")] = "fitted",
     group: Group = None,
-    output: Output = Format.table,
+    output: Output = ON_SCREEN,
 ) -> None:
     """Births per wife by age and age at marriage."""
     from fitfert.forward.births import birth_matrix
     from fitfert.models.load import load
 
-    show(birth_matrix(load(fit), rule, group=group).result, output)
+    show(birth_matrix(load(fit), rule, group=group, level=output.level).result, output)
 
 
 def missing_girls(
@@ -95,7 +97,7 @@ def missing_girls(
         str, Option(metavar="live|paper", help="With paper, the births include those prevented.")
     ] = "live",
     natural_ratio: Annotated[float | None, Option(help="Boys per 100 girls with no selection.")] = None,
-    output: Output = Format.table,
+    output: Output = ON_SCREEN,
 ) -> None:
     """The girls missing from a year's births."""
     from fitfert.forward.selection import missing_girls
@@ -105,4 +107,6 @@ def missing_girls(
         source: Any = float(delta)
     except ValueError:
         source = load(delta)
+        if output.level not in (None, source.level):
+            raise InputError(f"These limits come from the fit's. Fit again with --level {output.level}.") from None
     show(missing_girls(source, births, convention=convention, natural_ratio=natural_ratio), output)

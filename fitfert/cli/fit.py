@@ -8,8 +8,8 @@ import typer
 from typer import Argument, Option
 
 from fitfert.cli.options import (
+    ON_SCREEN,
     By,
-    Format,
     Output,
     Reading,
     Seed,
@@ -49,7 +49,7 @@ class FitOptions:
     save: Annotated[Path | None, Option(metavar="FILE", help="Save the fit as JSON.")] = None
     bootstrap: Annotated[int, Option(metavar="N", help="Add a bootstrap p-value from N replicates.")] = 0
     seed: Seed = 0
-    output: Output = Format.table
+    output: Output = ON_SCREEN
     bayes: Annotated[bool, _bayes("--bayes", help="Draw from the posterior. Groups of --by are pooled.")] = False
     draws: Annotated[int | None, _bayes(help="Draws in each chain. The default is 1,000.")] = None
     tune: Annotated[int | None, _bayes(help="Tuning steps in each chain. The default is 500.")] = None

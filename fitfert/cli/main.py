@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from fitfert._version import __version__
-from fitfert.cli import calibrate, consequences, fit, project, report, simulate, survey
+from fitfert.cli import calibrate, consequences, fit, paper, preference, project, report, simulate, survey
 from fitfert.cli.options import with_groups
 from fitfert.cli.output import say
 from fitfert.core.errors import FitWarning, InputError
@@ -34,6 +34,7 @@ _COMMANDS: list[Callable[..., None]] = [
     report.demo,
     survey.describe,
     survey.rates,
+    preference.preference,
     report.report,
     project.project,
     consequences.matrix,
@@ -41,6 +42,7 @@ _COMMANDS: list[Callable[..., None]] = [
     consequences.missing_girls,
     simulate.simulate,
     calibrate.calibrate,
+    paper.table,
 ]
 for command in _COMMANDS:
     app.command()(with_groups(command))

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from fitfert.core.errors import InputError
+from fitfert.core.level import using_level
+from fitfert.io.output import PAPER_TABLE, SAVED_FIT, TABLE_SUFFIXES, check_destination
 
 if TYPE_CHECKING:
     from fitfert.survey.data import Survey
@@ -30,7 +32,38 @@ SurveyPath = Annotated[
 ]
 By = Annotated[str | None, Option(metavar="COLUMN", help="Give results for each value of this column.")]
 Seed = Annotated[int, Option(min=0, help="The seed of the random numbers.")]
-Output = Annotated[Format, Option("--format", help="How to print the result.")]
+Printed = Annotated[Format, Option("--format", help="How to print the result.")]
+Level = Annotated[float | None, Option(help="The level of the intervals, such as 0.9. The default is 0.95.")]
+Destination = Annotated[
+    Path | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Also write a table for a paper (.tex, .docx, .xlsx, .csv or .dta), or save the result (.json).",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Output:
+    """What becomes of a result."""
+
+    output_format: Printed = Format.table
+    output_file: Destination = None
+    level: Level = None
+
+    def check(self, inputs: list[Path]) -> None:
+        """Refuse, before any work, a file that could not be written or would replace data."""
+        if self.output_file is None:
+            return
+        suffix = self.output_file.suffix.lower()
+        if suffix not in (*TABLE_SUFFIXES, ".json"):
+            raise InputError(f"-o goes by the file's ending. End it in {', '.join(TABLE_SUFFIXES)} or .json.")
+        check_destination(self.output_file, SAVED_FIT if suffix == ".json" else PAPER_TABLE, inputs)
+
+
+ON_SCREEN = Output()
 
 
 def _survey_option(*names: str, metavar: str | None = None, help: str) -> Any:
@@ -77,20 +110,35 @@ class TableFormat:
         return dataclasses.asdict(self)
 
 
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return dataclasses.is_dataclass(parameter.annotation)
+
+
+def _flattened(target: Callable[..., Any]) -> list[inspect.Parameter]:
+    parameters = inspect.signature(target, eval_str=True).parameters.values()
+    own = [p for p in parameters if not _is_group(p)]
+    return own + [inner for p in parameters if _is_group(p) for inner in _flattened(p.annotation)]
+
+
+def _call(target: Callable[..., Any], values: dict[str, Any]) -> Any:
+    parameters = inspect.signature(target, eval_str=True).parameters.values()
+    return target(**{p.name: _call(p.annotation, values) if _is_group(p) else values[p.name] for p in parameters})
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace each parameter annotated with a dataclass by that dataclass's fields, for typer to parse."""
-    signature = inspect.signature(command, eval_str=True)
-    groups: dict[str, Any] = {
-        name: p.annotation for name, p in signature.parameters.items() if dataclasses.is_dataclass(p.annotation)
-    }
-    flat = [p for name, p in signature.parameters.items() if name not in groups]
-    flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+    """Replace each parameter annotated with a dataclass by that dataclass's fields, for typer to parse.
+
+    The command runs at the level of `--level`, once the file of `-o` is known to be writable.
+    """
+    signature, flat = inspect.signature(command, eval_str=True), _flattened(command)
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        for name, group in groups.items():
-            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
-        command(**values)
+        given = [x for name, x in values.items() if name != "output_file"]
+        paths = [x for each in given for x in (each if isinstance(each, list) else [each]) if isinstance(x, Path)]
+        Output(output_file=values.get("output_file")).check(paths)
+        with using_level(values.get("level")):
+            _call(command, values)
 
     run.__signature__ = signature.replace(parameters=[p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in flat}

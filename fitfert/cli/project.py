@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from fitfert.cli.options import Format, Output, Reading, TableFormat, span
+from fitfert.cli.options import ON_SCREEN, Output, Reading, TableFormat, span
 from fitfert.cli.output import show
 from fitfert.core.errors import InputError
 
@@ -171,7 +171,7 @@ def project(
     probability: Annotated[
         list[str] | None, Option(metavar="EVENT", help="For a posterior, the probability of, say, 'nrr<1'.")
     ] = None,
-    output: Output = Format.table,
+    output: Output = ON_SCREEN,
 ) -> None:
     """Fertility rates under stopping rules and, with --years, the population that follows."""
     from fitfert.scenarios.projection.run import project
@@ -185,6 +185,7 @@ def project(
         rules,
         **scenarios.keywords(),
         method=method,
+        level=output.level,
         ideals=_grouped_survey(ideals, reading, getattr(source, "by", None)) if ideals else None,
         probabilities=probability or (),
         **population.keywords(source, table_format, reading),

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from fitfert.cli.options import By, Format, Output, Reading, Seed, SurveyPath
+from fitfert.cli.options import By, Format, Output, Printed, Reading, Seed, SurveyPath
 from fitfert.cli.output import say, show
 from fitfert.io.output import PAGE, check_destination
 
@@ -69,7 +69,7 @@ def demo(
     page: Page = _DEFAULT_PAGE,
     women: Annotated[int, Option(help="The size of the synthetic survey.")] = 20_000,
     seed: Seed = 0,
-    output: Output = Format.table,
+    output: Printed = Format.table,
 ) -> None:
     """Analyse a synthetic survey, print the estimates beside the known truth, and write its report."""
     check_destination(page, PAGE)
@@ -78,5 +78,5 @@ def demo(
 
     analysis, truth = demonstrate(women, seed, say)
     write_page(analysis, page, _command("demo", women=women, seed=seed, output=page), say, truth)
-    show(truth, output)
+    show(truth, Output(output))
     say(f"Wrote {page}. Open it in a browser.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from fitfert.cli.options import Format, Output, Reading, Seed, TableFormat
+from fitfert.cli.options import ON_SCREEN, Output, Reading, Seed, TableFormat
 from fitfert.cli.output import say, show
 from fitfert.cli.project import PopulationOptions, ScenarioOptions, SourcePath, open_source
 from fitfert.core.errors import InputError, check_choice
@@ -72,7 +72,7 @@ def simulate(
         Path | None,
         Option(metavar="FOLDER", help="Also write a survey of that many women, under one rule, in a new folder."),
     ] = None,
-    output: Output = Format.table,
+    output: Output = ON_SCREEN,
 ) -> None:
     """Simulate birth histories under stopping rules, and project them as `fitfert project` does."""
     from fitfert.scenarios.projection.run import project
@@ -103,7 +103,7 @@ def simulate(
         cohort = simulate(
             source, ruled, women=women, seed=seed, natural_ratio=scenarios.natural_ratio, progress=progress
         )
-        result = project(cohort, rules, **scenarios.keywords(), **where)
+        result = project(cohort, rules, **scenarios.keywords(), **where, level=output.level)
     if histories:
         _write_histories(cohort.survey(str(first), women), histories)
     show(result, output)

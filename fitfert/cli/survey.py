@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from fitfert.cli.options import By, Format, Output, Reading, SurveyPath
+from fitfert.cli.options import ON_SCREEN, By, Output, Reading, SurveyPath
 from fitfert.cli.output import show
 
 
@@ -12,7 +12,7 @@ def describe(
     path: SurveyPath,
     reading: Reading,
     quality: Annotated[bool, Option("--quality", help="Show the checks of data quality instead.")] = False,
-    output: Output = Format.table,
+    output: Output = ON_SCREEN,
 ) -> None:
     """Say what a survey holds, what was left out, and which weight, stratum and cluster are used."""
     from fitfert.survey.direct.describe import describe
@@ -35,7 +35,7 @@ def rates(
         Option("--no-fertility", help="Only mortality and the sex ratio, which a births recode can give."),
     ] = False,
     by: By = None,
-    output: Output = Format.table,
+    output: Output = ON_SCREEN,
 ) -> None:
     """Direct fertility rates, child mortality and the sex ratio at birth, by DHS's definitions."""
     from fitfert.survey.direct.rates import rates

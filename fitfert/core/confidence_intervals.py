@@ -1,4 +1,4 @@
-"""95% confidence limits from an estimate and its standard error."""
+"""Confidence limits from an estimate and its standard error."""
 
 import math
 from typing import Literal, TypeAlias
@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fitfert.core.arrays import Array
+from fitfert.core.level import tail
 
 Scale: TypeAlias = Literal["linear", "log", "logit", "share"]
+Z_95 = float(special.ndtri(0.975))
+"""For whatever is stated as a central 95% at any level, such as a prior."""
 
 
 def critical_value(df: float = math.inf) -> float:
-    """The two-sided 5% point of Student's t with the design's degrees of freedom."""
-    return float(special.ndtri(0.975) if math.isinf(df) else special.stdtrit(df, 0.975))
+    """The two-sided point of Student's t for the current level, with the design's degrees of freedom."""
+    return float(special.ndtri(1 - tail()) if math.isinf(df) else special.stdtrit(df, 1 - tail()))
 
 
 def wald(estimate: ArrayLike, se: ArrayLike, df: float = math.inf, scale: Scale = "linear") -> tuple[Array, Array]:

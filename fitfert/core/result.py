@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import html
 import json
+import os
 import textwrap
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 import pandas as pd
 
 from fitfert.core import text
 from fitfert.core.caveat import Caveat, about
 from fitfert.core.errors import InputError
+from fitfert.core.level import DEFAULT_LEVEL, HasLevel, percent
+from fitfert.core.stata_frame import TidyFrame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from fitfert.report.paper.table import PaperTable
 
 T = TypeVar("T")
 NUMBERS = ["estimate", "se", "lower", "upper"]
@@ -89,8 +94,8 @@ def grouped_warnings(by: str | None, warnings: Mapping[str | None, Iterable[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
-    """Estimates with 95% intervals, and what a reader must know about them.
+class Result(HasLevel):
+    """Estimates with intervals, and what a reader must know about them.
 
     Attributes
     ----------
@@ -102,6 +107,8 @@ class Result:
         Reasons for doubt. Every way of showing the result includes them.
     by : str or None
         The column of `tidy()` that holds the groups.
+    level : float
+        The level of the intervals, which is 0.95 unless another was asked for.
     """
 
     kind: str
@@ -110,11 +117,18 @@ class Result:
     _remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     by: str | None = None
+    _sample: Mapping[str | None, Mapping[str, int]] = field(default_factory=dict)
+
+    @property
+    def _group_columns(self) -> list[str]:
+        """The columns that say which group a row is of."""
+        return [self.by] if self.by else []
 
     @property
     def notes(self) -> list[str]:
         """The warnings, then what was used, left out and assumed."""
-        return [*(f"Warning: {line}" for line in self.warnings), *self._remarks]
+        level = [] if self.level == DEFAULT_LEVEL else [f"Intervals are at the {percent(self.level)} level."]
+        return [*(f"Warning: {line}" for line in self.warnings), *level, *self._remarks]
 
     def tidy(self) -> pd.DataFrame:
         """One row for each quantity: `term`, its keys, `estimate`, `se`, `lower` and `upper`.
@@ -122,8 +136,9 @@ class Result:
         Returns
         -------
         DataFrame
+            Its `to_stata` works as it stands.
         """
-        return self._table.copy()
+        return TidyFrame(self._table.copy())
 
     def row(self, term: str, **keys: Any) -> pd.Series:
         """The one row with this term and these keys, as in ``fit.row("beta", age=30).estimate``.
@@ -191,27 +206,85 @@ class Result:
         warnings = [rf"\par{{\footnotesize Warning: {text.latex_escape(line)}}}" for line in self.warnings]
         return "\n".join([text.as_latex(self._compact()), *warnings]) + "\n"
 
-    def plot(self, kind: str | None = None, *, ax: Axes | None = None, **keys: Any) -> Axes:
-        """Draw the result and return the matplotlib axes.
+    def table(self, **options: Any) -> PaperTable:
+        """The result as a table for a paper, as in ``fit.table(rows="share").save("table.docx")``.
 
-        `kind` chooses among the result's figures, and `keys` choose a `group`, `term` or `rule`.
+        Parameters
+        ----------
+        **options
+            Those of `paper_table`.
+
+        Returns
+        -------
+        PaperTable
+        """
+        from fitfert.report.paper.table import paper_table
+
+        return paper_table(self, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as JSON, which `fitfert.load` opens.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        """
+        from fitfert.io.saved_result import save_result
+
+        save_result(self, path)
+
+    @overload
+    def plot(self, kind: str | None = None, *, caption: Literal[True], **options: Any) -> tuple[Axes, str]: ...
+
+    @overload
+    def plot(self, kind: str | None = None, **options: Any) -> Axes: ...
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: Axes | None = None,
+        title: str | None = None,
+        colours: str | Sequence[Any] | None = None,
+        size: tuple[float, float] | None = None,
+        caption: bool = False,
+        **keys: Any,
+    ) -> Axes | tuple[Axes, str]:
+        """Draw the result, with its warnings beneath it.
 
         Parameters
         ----------
         kind : str, optional
-            The figure to draw.
+            Which figure. A name that the result lacks is refused, with a list of those it has.
         ax : Axes, optional
-            Where to draw it.
+            Where to draw. By default a new pyplot figure is made.
+        title : str, optional
+            In place of the figure's own. An empty one leaves it out.
+        colours : str or list, optional
+            A matplotlib colour for each series, or the two or more that a heat map runs through.
+        size : (float, float), optional
+            The new figure's width and height in inches.
+        caption : bool
+            Draw no warning or footnote, and return them as the text of a caption.
         **keys
-            Values of the key columns whose rows are drawn.
+            A `group`, a `term`, or any other key of `tidy()`, as one value or a list.
 
         Returns
         -------
-        Axes
-        """
-        from fitfert.report.draw import plot
+        Axes, or with `caption` (Axes, str)
 
-        return plot(self, kind, ax=ax, **keys)
+        Examples
+        --------
+        >>> from fitfert import SinghYadava
+        >>> ax, caption = SinghYadava("varanasi").fit().plot(title="", size=(4, 3), caption=True)
+        >>> ax.get_xlabel(), "Singh-Yadava" in caption
+        ('Births in the window', True)
+        """
+        from fitfert.report.draw import Look, plot
+
+        ax, words = plot(self, kind, ax, keys, Look(title, colours, size, caption))
+        return (ax, words) if caption else ax
 
     def _compact(self) -> pd.DataFrame:
         """The table for reading. Many keys, each blank in most rows, become one column."""

@@ -16,13 +16,14 @@ from scipy import linalg, optimize, sparse
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import Scale, critical_value, wald
 from fitfert.core.errors import InputError
+from fitfert.core.level import tail
 
 STEP = 1e-3
 """How far a delta-method row lies from its estimate, in standard errors."""
 
 
 class IntervalEstimate(NamedTuple):
-    """Estimates with standard errors and 95% limits, all of one shape."""
+    """Estimates with standard errors and limits, all of one shape."""
 
     estimate: Array
     se: Array
@@ -66,7 +67,7 @@ class Uncertainty:
         if self.kind == "exact":
             return IntervalEstimate(values[0], *np.full((3, *values.shape[1:]), np.nan))
         if self.kind == "draws":
-            lower, upper = np.quantile(values, [0.025, 0.975], axis=0)
+            lower, upper = np.quantile(values, [tail(), 1 - tail()], axis=0)
             return IntervalEstimate(values.mean(axis=0), values.std(axis=0, ddof=1), lower, upper)
         blocks = values.reshape(self.solutions, -1, *values.shape[1:])
         se = np.sqrt(((blocks[:, self.base + 1 :] - blocks[:, self.base, None]) ** 2).sum(axis=1)) / STEP

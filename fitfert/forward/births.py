@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import check_count
+from fitfert.core.level import takes_level
 from fitfert.core.parameters import END_AGE, FIRST_AGE
 from fitfert.core.result import Result, choose_group, tidy_table
 from fitfert.core.rules import RuleLike
@@ -18,9 +19,6 @@ from fitfert.core.uncertainty import IntervalEstimate
 from fitfert.forward.birth_intervals import MONTHS
 from fitfert.forward.process import Couples, Process, ProcessSource, in_words, processes
 from fitfert.forward.renewal import closed_form, invert, renewal, transform
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 AGES = np.arange(FIRST_AGE, END_AGE)
 _BLOCK = 64
@@ -71,7 +69,7 @@ class BirthMatrix(pd.DataFrame):
     Attributes
     ----------
     se, lower, upper : DataFrame
-        The standard errors and 95% limits, which are NaN for stated parameters.
+        The standard errors and limits, which are NaN for stated parameters.
     result : Result
         The same numbers as a tidy result, with the notes and warnings of the fit behind them.
     """
@@ -99,10 +97,9 @@ class BirthMatrix(pd.DataFrame):
         matrix.result = Result(kind="birth_matrix", title=title, _table=table, _remarks=notes, warnings=warnings)
         return matrix
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the matrix as a heat map."""
-        result: Result = self.result
-        return result.plot(ax=ax)
+    def plot(self, **options: Any) -> Any:
+        """Draw the matrix as a heat map. The options are those of `Result.plot`."""
+        return self.result.plot(**options)
 
     def _warnings(self) -> str:
         return "".join(f"\nWarning: {line}" for line in self.result.warnings)
@@ -115,6 +112,7 @@ class BirthMatrix(pd.DataFrame):
         return None if self._warnings() else pd.DataFrame(self)._repr_html_()
 
 
+@takes_level
 def birth_matrix(
     source: ProcessSource,
     rule: RuleLike = "fitted",
@@ -122,6 +120,7 @@ def birth_matrix(
     method: str | None = None,
     marriage_ages: Iterable[int] | None = None,
     group: str | None = None,
+    level: float | None = None,
 ) -> BirthMatrix:
     """Births per wife by age and age at marriage, under a stopping rule.
 
@@ -137,6 +136,8 @@ def birth_matrix(
         The columns. The default runs from the first age to 35.
     group : str, optional
         Which group, for a fit made with `by`.
+    level : float, optional
+        The level of the intervals. The default is the source's, or 0.95.
 
     Returns
     -------

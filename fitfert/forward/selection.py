@@ -14,6 +14,7 @@ import numpy as np
 from fitfert.core.arrays import Array
 from fitfert.core.composition import NATURAL_RATIO, natural_share
 from fitfert.core.errors import InputError, check_choice, check_number
+from fitfert.core.level import takes_level
 from fitfert.core.life_table import LifeTable
 from fitfert.core.result import Result, tidy_table
 from fitfert.core.uncertainty import Uncertainty
@@ -56,6 +57,7 @@ class FeticideSource(Protocol):
     def _feticide_rates(self) -> list[FeticideRate]: ...
 
 
+@takes_level
 def _result(
     kind: str, title: str, delta: float | FeticideSource, ratio: float | None, quantities: Sequence[Formula], note: str
 ) -> Result:

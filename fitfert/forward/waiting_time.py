@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError, check_count, check_number
+from fitfert.core.level import takes_level
 from fitfert.core.parameters import FIRST_AGE, GESTATION, RestLike
 from fitfert.core.result import Result, choose_group, tidy_table
 from fitfert.core.rules import RuleLike, as_mixture
@@ -180,6 +181,7 @@ class WaitingTime(Result):
         """
         return self._at(share, lambda w, x: _quantile(w, self.horizon, check_number("A quantile", x, 0, 1, ends="()")))
 
+    @takes_level
     def curve(self, years: Sequence[float] | None = None) -> pd.DataFrame:
         """The share of all couples who are satisfied by each time, with intervals.
 
@@ -205,6 +207,7 @@ class WaitingTime(Result):
     def _keys(self, group: str | None) -> dict[str, Any]:
         return {self.by: group} if self.by else {}
 
+    @takes_level
     def newly_satisfied(self, marriages: Mapping[int, float], until: int | None = None) -> Result:
         """The couples who complete their family in each year, given the marriages of each year.
 
@@ -253,6 +256,7 @@ class WaitingTime(Result):
         )
 
 
+@takes_level
 def waiting_time(
     rule: RuleLike,
     source: Any = None,
@@ -267,6 +271,7 @@ def waiting_time(
     gestation: float | None = None,
     marriage_age: float | None = None,
     group: str | None = None,
+    level: float | None = None,
 ) -> WaitingTime:
     """The time from marriage until a stopping rule is met (Pathak and Saxena).
 
@@ -291,6 +296,8 @@ def waiting_time(
         An exact age at marriage, in place of a family fit's schedule.
     group : str, optional
         One group of a fit made with `by`. The default is all of them.
+    level : float, optional
+        The level of the intervals. The default is the source's, or 0.95.
 
     Returns
     -------

@@ -49,7 +49,7 @@ class Fit(Result):
         """
         if self._gof is None:
             raise InputError("This fit has no test of fit: its data give no counts to compare with the model.")
-        return replace(self._gof, warnings=self.warnings, _remarks=(f"From: {self.title}.",))
+        return replace(self._gof, level=self.level, warnings=self.warnings, _remarks=(f"From: {self.title}.",))
 
     def covariance(self, group: str | None = None) -> pd.DataFrame:
         """The covariance matrix of the parameters.

@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from fitfert.core.arrays import Array
 from fitfert.core.caveat import Caveat
 from fitfert.core.errors import FitWarning, InputError, check_count
+from fitfert.core.level import current_level, takes_level, using_level
 from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, tidy_table
 from fitfert.inference.estimation import GroupFit, fit_likelihood
 from fitfert.inference.fit import Fit
@@ -62,9 +63,9 @@ def one_thread() -> Any:
     return _libraries().limit(limits=1, user_api="blas")
 
 
-def _attempt(job: Callable[[], Any]) -> Any:
+def _attempt(job: Callable[[], Any], level: float) -> Any:
     try:
-        with one_thread():
+        with one_thread(), using_level(level):
             return job()
     except InputError as error:
         return error
@@ -117,13 +118,15 @@ class Model(ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._source}: call .fit() or .sample()>"
 
-    def fit(self, *, bootstrap: int = 0, seed: int = 0) -> Fit:
+    @takes_level
+    def fit(self, *, bootstrap: int = 0, seed: int = 0, level: float | None = None) -> Fit:
         """Fit by maximum likelihood. `bootstrap` replicates, drawn from `seed`, add a bootstrap p-value."""
         bootstrap = check_count("bootstrap", bootstrap, 0, 100_000)
         fitter = partial(fit_likelihood, bootstrap=bootstrap, seed=seed)
         return self._fit(fitter, "maximum likelihood", self._builders(), self._likelihood_notes())
 
-    def sample(self, **options: Any) -> Posterior:
+    @takes_level
+    def sample(self, *, level: float | None = None, **options: Any) -> Posterior:
         """Draw from the posterior with PyMC's NUTS. The groups of `by` are partially pooled.
 
         Parameters
@@ -147,6 +150,8 @@ class Model(ABC):
             For `SinghYadava`: the rest periods may be 20% off, and their shares are Dirichlet about those given.
         natural_ratio_sd, null_prior : float
             For `Feticide`: the prior deviation of the natural ratio, and the prior chance that δ is exactly 0.
+        level : float, optional
+            The level of the intervals. The default is 0.95.
         """
         from fitfert.bayes.sample import sample
 
@@ -171,9 +176,11 @@ class Model(ABC):
         if self._slow and len(jobs) > 1 and size >= _WORTH_WORKERS:
             from joblib import Parallel, delayed
 
-            outcomes = Parallel(n_jobs=-1, max_nbytes=None)(delayed(_attempt)(job) for job in jobs.values())
+            outcomes = Parallel(n_jobs=-1, max_nbytes=None)(
+                delayed(_attempt)(job, current_level()) for job in jobs.values()
+            )
         else:
-            outcomes = [_attempt(job) for job in jobs.values()]
+            outcomes = [_attempt(job, current_level()) for job in jobs.values()]
         done = {group: x for group, x in zip(jobs, outcomes, strict=True) if not isinstance(x, InputError)}
         failed = {group: x for group, x in zip(jobs, outcomes, strict=True) if group not in done}
         if not done:

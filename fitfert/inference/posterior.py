@@ -16,7 +16,7 @@ from fitfert.inference.fit import Fit
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Posterior(Fit):
-    """A posterior. In `tidy()`, `estimate` and `se` are its mean and deviation, and the limits its central 95%.
+    """A posterior. In `tidy()`, `estimate` and `se` are its mean and deviation, and the limits are central.
 
     Attributes
     ----------

@@ -13,7 +13,7 @@ from fitfert.inference.sandwich import FEW_CLUSTERS, degrees_of_freedom
 
 
 def profile_limits(maximum: Maximum, name: str) -> tuple[float, float]:
-    """The 95% limits of a parameter. One that the data do not supply is the end of its range.
+    """The limits of a parameter. One that the data do not supply is the end of its range.
 
     The likelihood ratio is divided by the parameter's design effect.
     """

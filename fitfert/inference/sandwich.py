@@ -20,9 +20,7 @@ from fitfert.inference.estimates import Estimates
 from fitfert.inference.likelihood import parameter_jacobian
 from fitfert.inference.optimiser import Maximum
 from fitfert.inference.ties import equivalent_solutions, is_tied
-from fitfert.survey.design import Design
-
-FEW_CLUSTERS = 30
+from fitfert.survey.design import FEW_CLUSTERS, Design
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,37 +17,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitfert._version import __version__
 from fitfert.core import text
-from fitfert.core.caveat import Caveat
 from fitfert.core.errors import InputError
-from fitfert.core.result import tidy_table
+from fitfert.core.result import Result, tidy_table
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.fit import Fit
 from fitfert.inference.fitted_model import FittedModel
 from fitfert.inference.goodness_of_fit import GoodnessOfFit
 from fitfert.inference.posterior import Posterior
 from fitfert.io.output import DRAWS, SAVED_FIT, check_destination, replacing, write_text
+from fitfert.io.saved_result import FORMAT_VERSION, common_content, common_fields, restore_result
 
-FORMAT_VERSION = 1
 _LARGEST = 500_000_000
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     path = check_destination(path, SAVED_FIT)
     content: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "fitfert_version": __version__,
-        "kind": fit.kind,
-        "title": fit.title,
-        "by": fit.by,
+        **common_content(fit),
         "country": fit.country,
         "estimates": text.records(fit._table),
         "number_columns": fit._table.select_dtypes(float).columns.tolist(),
-        "gof": fit._gof_record(),
         "gof_subject": fit._gof and fit._gof.title,
-        "warnings": [Caveat.of(line).record() for line in fit.warnings],
-        "notes": fit._remarks,
         "settings": fit._model.settings,
         "groups": [{"group": group, **_pack(estimates)} for group, estimates in fit._estimates.items()],
         "curves": text.records(fit._curves),
@@ -130,8 +121,8 @@ def _read(path: Path) -> dict[str, Any]:
     return content
 
 
-def load(path: Path, models: Mapping[str, type[FittedModel]]) -> Fit:
-    """The fit in a file. `models` says what each kind of fit is."""
+def load(path: Path, models: Mapping[str, type[FittedModel]]) -> Result:
+    """The result in a file. `models` says what each kind of fit is."""
     saved = _read(path)
     if not 1 <= saved["format_version"] <= FORMAT_VERSION:
         raise InputError(
@@ -139,6 +130,8 @@ def load(path: Path, models: Mapping[str, type[FittedModel]]) -> Fit:
             "Upgrade fitfert."
         )
     try:
+        if "columns" in saved:
+            return restore_result(saved)
         fit = _restore(saved, path, models.get(saved["kind"], FittedModel))
         # Whatever a forward function will need is tried now, while the file can still be named as the cause.
         fit._model.processes(), fit._model.fecundity(), fit._model.feticide_rates(fit.by)
@@ -164,10 +157,9 @@ def _restore(saved: dict[str, Any], path: Path, model: type[FittedModel]) -> Fit
         for i, group in enumerate(saved["groups"])
     }
     fields = {
-        **{name: saved[name] for name in ("kind", "title", "by", "country")},
-        "warnings": tuple(Caveat(**record) for record in saved["warnings"]),
+        **common_fields(saved),
+        "country": saved["country"],
         "_table": tidy_table(records),
-        "_remarks": tuple(saved["notes"]),
         "_model": model(saved["settings"], estimates, records, saved["notes"]),
         "_gof": gof,
         "_curves": pd.DataFrame(saved["curves"]),

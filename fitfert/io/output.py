@@ -3,6 +3,7 @@
 import os
 import re
 import uuid
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,6 +26,11 @@ def _is_fit(path: Path, head: bytes) -> bool:
     return head.lstrip().startswith(b"{") and b'"format_version"' in head
 
 
+def _is_result(path: Path, head: bytes) -> bool:
+    """A fit, which is costlier to make again, has no `columns` and so is not replaced by another kind of result."""
+    return _is_fit(path, head) and b'\n "columns": [' in path.read_bytes()
+
+
 def _is_draws(path: Path, head: bytes) -> bool:
     return head.startswith(b"\x89HDF")
 
@@ -42,10 +48,27 @@ def _is_page(path: Path, head: bytes) -> bool:
 
 
 SAVED_FIT = FileKind("a saved fit", _is_fit)
+SAVED_RESULT = FileKind("a saved result other than a fit", _is_result)
 DRAWS = FileKind("a file of draws", _is_draws)
 PARAMETERS = FileKind("a file of parameters", _is_parameters)
 PAGE = FileKind("a report", _is_page)
 NEW_TABLE = FileKind("empty", lambda path, head: False)
+
+
+def _is_table(path: Path, head: bytes) -> bool:
+    """Tables are often edited by hand, so only one that still has fitfert's mark is replaced."""
+    if zipfile.is_zipfile(path):
+        try:
+            with zipfile.ZipFile(path) as archive, archive.open("docProps/core.xml") as properties:
+                return b"lastModifiedBy>fitfert<" in properties.read(_HEAD)
+        except (KeyError, zipfile.BadZipFile):
+            return False
+    return TABLE_MARK.encode() in head[:300] or head.startswith(b"\xef\xbb\xbfresult,label,")
+
+
+TABLE_MARK = "Table written by fitfert"
+PAPER_TABLE = FileKind("a table as fitfert wrote it", _is_table)
+TABLE_SUFFIXES = (".tex", ".docx", ".xlsx", ".csv", ".dta")
 
 
 def check_destination(

@@ -2,9 +2,9 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from fitfert.inference import saved
-from fitfert.inference.fit import Fit
 from fitfert.models.family.fitted import FittedFamily
 from fitfert.models.feticide.fitted import FittedFeticide
 from fitfert.models.singh_yadava.fitted import FittedSinghYadava
@@ -13,8 +13,8 @@ FITTED_MODELS = {"family": FittedFamily, "births": FittedSinghYadava, "feticide"
 """By the `kind` that a file states. Any other kind feeds no forward function."""
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit or a posterior that `save` wrote, in this release or any earlier one.
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a fit, a posterior or any other result that `save` wrote, in this release or any earlier one.
 
     Parameters
     ----------
@@ -23,7 +23,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
     Returns
     -------
-    Fit or Posterior
+    Fit, Posterior or Result
+        A result that is not a fit can be shown, drawn and tabulated, and computes nothing new.
 
     Examples
     --------

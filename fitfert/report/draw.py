@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import is_color_like
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from fitfert.core.errors import InputError, check_choice
+from fitfert.core.errors import InputError, check_choice, check_number
 from fitfert.core.result import Result
 from fitfert.core.text import printable
+from fitfert.forward.waiting_time import WaitingTime
+from fitfert.inference.goodness_of_fit import GoodnessOfFit
 from fitfert.report import figures
+from fitfert.report.footnotes import is_synthetic
 from fitfert.report.geometries import Chart
 from fitfert.report.style import ALERT, INK, MUTED, SMALL, TEXT, WIDTH, styled
 from fitfert.report.view import View
@@ -31,7 +37,7 @@ def available(result: Result) -> dict[str, Callable[[View], Chart]]:
     dated = "year" in table and table["year"].notna().any()
     candidates = [
         ("beta", figures.beta, kind == "family"),
-        ("shares", figures.shares, kind == "family"),
+        ("shares", figures.shares, kind in ("family", "rules")),
         ("married", figures.married, kind == "nuptiality"),
         ("intervals", figures.intervals, kind == "reconception" and curves),
         ("delta", figures.delta, kind == "feticide"),
@@ -39,15 +45,18 @@ def available(result: Result) -> dict[str, Callable[[View], Chart]]:
         ("composition", figures.delta_by_composition, "delta_by_composition" in terms),
         ("period", figures.delta_by_period, "delta_by_period" in terms),
         ("sensitivity", figures.delta_sensitivity, "delta_sensitivity" in terms),
-        ("gof", figures.goodness, tested or kind == "gof"),
+        ("gof", figures.goodness, tested or isinstance(result, GoodnessOfFit)),
         ("printed", figures.printed, kind == "projection" and "printed" in table),
         ("years", figures.by_year, dated and kind in ("projection", "newly_satisfied")),
         ("estimates", figures.estimates, kind == "projection"),
         ("ages", figures.by_age, kind == "male_share" or bool(terms & {"asfr", "asmfr"})),
         ("matrix", figures.matrix, kind == "birth_matrix"),
-        ("satisfied", figures.satisfied, kind == "waiting"),
-        ("density", figures.density, kind == "waiting" and "parity" in terms),
-        ("parity", figures.parity, kind == "waiting" and "parity" in terms),
+        ("satisfied", figures.satisfied, isinstance(result, WaitingTime)),
+        ("density", figures.density, isinstance(result, WaitingTime) and "parity" in terms),
+        ("parity", figures.parity, isinstance(result, WaitingTime) and "parity" in terms),
+        ("progression", figures.progression, kind in ("preference", "rules")),
+        ("sex_ratio", figures.next_birth, kind == "preference"),
+        ("interval", figures.median_interval, kind == "preference"),
         ("problems", figures.problems, kind == "quality"),
         ("heaping", figures.heaping, kind == "quality"),
         ("values", figures.values, kind in ("describe", "parameters")),
@@ -56,24 +65,36 @@ def available(result: Result) -> dict[str, Callable[[View], Chart]]:
     return {name: figure for name, figure, applies in candidates if applies}
 
 
-def plot(result: Result, kind: str | None = None, *, ax: Axes | None = None, **keys: Any) -> Axes:
-    """Draw one of a result's figures, with its warnings beneath it.
+@dataclass(frozen=True)
+class Look:
+    """What the user chose about a figure's appearance. See `Result.plot`."""
 
-    Parameters
-    ----------
-    kind : str, optional
-        Which figure. A name that the result lacks is refused, with a list of those it has.
-    ax : Axes, optional
-        Where to draw. By default a new pyplot figure is made, of the size that the rows need.
-    **keys
-        A `group`, a `term`, or any other key of `tidy()`, as one value or a list.
+    title: str | None = None
+    colours: str | Sequence[Any] | None = None
+    size: tuple[float, float] | None = None
+    caption: bool = False
 
-    Examples
-    --------
-    >>> from fitfert import SinghYadava
-    >>> plot(SinghYadava("varanasi").fit()).get_xlabel()
-    'Births in the window'
-    """
+    def inches(self, usual: tuple[float, float]) -> tuple[float, float]:
+        if self.size is None:
+            return usual
+        if np.shape(self.size) != (2,):
+            raise InputError(f"size takes a width and a height in inches, as in (6, 4), not {self.size!r}.")
+        width, height = (check_number("size", x, 1, 100, ends="[]", hint="It is in inches.") for x in self.size)
+        return width, height
+
+    def applied(self, chart: Chart) -> Chart:
+        if self.colours is not None:
+            colours = (self.colours,) if is_color_like(self.colours) or isinstance(self.colours, str) else self.colours
+            if not len(colours) or not all(map(is_color_like, colours)):
+                raise InputError(f"colours takes names or codes, as in ['black', '#0072B2'], not {self.colours!r}.")
+            chart = replace(chart, colours=tuple(colours))
+        return chart if self.title is None else replace(chart, title=str(self.title))
+
+
+def plot(result: Result, kind: str | None, ax: Axes | None, keys: dict[str, Any], look: Look) -> tuple[Axes, str]:
+    """Draw on `ax`, or on a new pyplot figure."""
+    if ax is not None and look.size is not None:
+        raise InputError("size is for a new figure. With ax, set the size of your own figure.")
 
     def axes(size: tuple[float, float]) -> Axes:
         if ax is not None:
@@ -82,14 +103,18 @@ def plot(result: Result, kind: str | None = None, *, ax: Axes | None = None, **k
 
         return pyplot.figure(figsize=size, layout="constrained", facecolor="white").add_subplot()
 
-    return draw(result, kind, keys, axes)
+    return draw(result, kind, keys, axes, look)
 
 
-def draw(result: Result, kind: str | None, keys: dict[str, Any], axes: Callable[[tuple[float, float]], Axes]) -> Axes:
-    """Draw on what `axes` returns, given the size in inches that the figure needs."""
+def draw(
+    result: Result, kind: str | None, keys: dict[str, Any], axes: Callable[[tuple[float, float]], Axes], look: Look
+) -> tuple[Axes, str]:
+    """Draw on what `axes` returns, given the size in inches that the figure needs. Returns it and a caption."""
     if not len(result._table):
         raise InputError(f"{result.title} has no numbers to draw.")
     choices = available(result)
+    if not choices:
+        raise InputError("A test of fit that was saved alone has no figure. Save the fit, and draw that.")
     if kind is None:
         # A term that the default figure is not about is asking for that term's estimates.
         takes_term = next(iter(choices)) in ("years", "printed", "values") or result.kind == "gof"
@@ -98,20 +123,23 @@ def draw(result: Result, kind: str | None, keys: dict[str, Any], axes: Callable[
     chart = choices[check_choice("kind", kind, *choices)](view)
     warnings = view.caveats[1]
     source = [note for note in result.notes if note.startswith("From: ")][:1]
-    synthetic = any("Synthetic data" in x or "synthetic survey" in x.lower() for x in (result.title, *result.notes))
     simulated = any("Monte Carlo error alone" in note for note in result.notes)
     remark = chart.remark.strip() + (" Any interval is Monte Carlo error alone." if simulated else "")
     title = f"{result.title}." if result.title not in chart.title and result.kind != "gof" else ""
-    about = " ".join(filter(None, [("SYNTHETIC DATA." if synthetic else ""), remark, title, *source]))
+    about = " ".join(filter(None, [("SYNTHETIC DATA." if is_synthetic(result) else ""), remark, title, *source]))
+    caption = " ".join(filter(None, [f"{(look.title or chart.title).removesuffix('.')}.", about, *warnings]))
+    label, chart = " ".join([f"{look.title or chart.title}.", *warnings]), look.applied(chart)
+    if look.caption:
+        warnings, about = [], ""
     lines = sum(len(textwrap.wrap(text, int(WIDTH * _NOTE_PITCH))) for text in [*warnings, about])
     # A first figure starts the backend, whose own settings must outlast the style: a notebook's show figures.
-    ax = axes((WIDTH, chart.height + 0.145 * lines))
+    ax = axes(look.inches((WIDTH, chart.height + 0.145 * lines)))
     with styled([chart.title, *warnings, about, chart.rows.to_csv()]):
         _frame(ax, chart)
-        ax.set_label(" ".join([f"{chart.title}.", *warnings]))
+        ax.set_label(label)
         chart.draw(ax)
         _captions(ax, chart.title, warnings, about)
-    return ax
+    return ax, caption
 
 
 def _frame(ax: Axes, chart: Chart) -> None:
@@ -145,7 +173,8 @@ def _captions(ax: Axes, title: str, warnings: list[str], about: str) -> None:
     def place(text: str, anchor: Any, edge: int, gap: float, **style: Any) -> Text:
         return ax.annotate(text, (0, edge), (0, gap), xycoords=(left_edge, anchor), textcoords="offset points", **style)
 
-    place(filled([title], _TITLE_PITCH), ax.get_legend() or ax, 1, 6, va="bottom", size=TEXT + 1, weight="bold")
+    if title:
+        place(filled([title], _TITLE_PITCH), ax.get_legend() or ax, 1, 6, va="bottom", size=TEXT + 1, weight="bold")
     anchor: Any = x_axis
     for texts, colour in ((warnings, ALERT), ([about], MUTED)):
         if any(texts):

@@ -268,3 +268,26 @@ def density(view: View) -> Chart:
 
 def parity(view: View) -> Chart:
     return replace(view.having(term="parity").forest(), y_label="Births")
+
+
+def _by_family(view: View, term: str) -> Chart:
+    """One term by sons and daughters so far. Several groups are shown at the families of two children."""
+    view = view.having(term=term)
+    rows = view.select(view.result._table)
+    if "period" in rows:
+        view = view.having(period=None)
+    if "composition" in rows and view.groups(rows) > 3:
+        view = view.having(composition=[x for x in ("0M2F", "1M1F", "2M0F") if x in set(rows["composition"])])
+    return view.forest()
+
+
+def progression(view: View) -> Chart:
+    return _by_family(view, "progression")
+
+
+def next_birth(view: View) -> Chart:
+    return _by_family(view, "girls_per_1000_boys")
+
+
+def median_interval(view: View) -> Chart:
+    return _by_family(view, "median_interval")

@@ -52,3 +52,7 @@ def failed_groups(result: Result) -> set[str | None]:
     """The groups whose search or sampling did not converge. None stands for the whole result."""
     failures = [caveat for caveat in caveats_of(result) if caveat.topic == "convergence"]
     return {group for caveat in failures for group in caveat.groups or [None]}
+
+
+def is_synthetic(result: Result) -> bool:
+    return any("Synthetic data" in x or "synthetic survey" in x.lower() for x in (result.title, *result.notes))

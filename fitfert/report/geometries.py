@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fitfert.report.style import COLOURS, DASHES, INK, MARKERS, MUTED, PALE, SMALL, TEXT
@@ -56,6 +57,12 @@ class Chart(ABC):
     x_label: str = ""
     y_label: str = ""
     remark: str = ""
+    colours: tuple[Any, ...] = ()
+
+    def colour(self, series: int) -> Any:
+        """The user's colours, if any, repeat. Markers and dashes still tell the series apart."""
+        colours = self.colours or COLOURS
+        return colours[series % len(colours)]
 
     @property
     def height(self) -> float:
@@ -87,7 +94,7 @@ class Forest(Chart):
         for i, (name, part) in enumerate(parts):
             y = np.array([labels.index(x) for x in part["label"]]) + (i - (len(parts) - 1) / 2) * 0.7 / len(parts)
             estimate, lower, upper = (part[x].to_numpy(float) for x in ("estimate", "lower", "upper"))
-            bounded, colour = ~(np.isnan(lower) & np.isnan(upper)), COLOURS[i]
+            bounded, colour = ~(np.isnan(lower) & np.isnan(upper)), self.colour(i)
             lower, upper = np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
             ax.hlines(y[bounded], *(x[bounded].clip(left, right) for x in (lower, upper)), color=colour)
             for beyond, edge, arrow in (
@@ -98,7 +105,7 @@ class Forest(Chart):
                     ax.plot(edge, row, marker=arrow, color=colour, clip_on=False)
             (entries[str(name)],) = ax.plot(estimate, y, ls="", marker=MARKERS[i], color=colour)
             if self.other:
-                ax.plot(part["other"], y, ls="", marker="x", color=COLOURS[1] if len(parts) == 1 else INK, mew=1.5)
+                ax.plot(part["other"], y, ls="", marker="x", color=self.colour(1) if len(parts) == 1 else INK, mew=1.5)
                 continue
             for x, row in zip(estimate[~bounded], y[~bounded], strict=True):
                 text, at = ("no estimate", left) if np.isnan(x) else (_value(x), max(x, left))
@@ -144,13 +151,13 @@ class Curves(Chart):
         named = isinstance(steps[0], str)
         for i, (name, part) in enumerate(self.rows.groupby("series", sort=False)):
             x = np.array([steps.index(step) for step in part["x"]] if named else part["x"], float)
-            ax.fill_between(x, part["lower"], part["upper"], color=COLOURS[i], alpha=0.2, lw=0)
+            ax.fill_between(x, part["lower"], part["upper"], color=self.colour(i), alpha=0.2, lw=0)
             marker = MARKERS[i] if len(x) < 10 and not self.other else ""
-            line: dict[str, Any] = {"color": COLOURS[i], "ls": DASHES[i], "marker": marker, "ms": 3.5}
+            line: dict[str, Any] = {"color": self.colour(i), "ls": DASHES[i], "marker": marker, "ms": 3.5}
             (entries[str(name) or "fitted"],) = ax.plot(x, part["estimate"], **line)
             if self.other:
                 every = 1 + len(x) // 40
-                ax.plot(x[::every], part["other"][::every], ls="", marker="o", ms=4, mfc="none", color=COLOURS[i])
+                ax.plot(x[::every], part["other"][::every], ls="", marker="o", ms=4, mfc="none", color=self.colour(i))
         if self.other:
             (entries[self.other],) = ax.plot([], [], ls="", marker="o", ms=4, mfc="none", color=INK)
         if self.reference is not None:
@@ -174,8 +181,8 @@ class Bars(Chart):
 
     def draw(self, ax: Axes) -> None:
         x, labels = np.arange(len(self.rows)), list(self.rows["label"])
-        bars = ax.bar(x, self.rows["observed"], 0.72, color=PALE)
-        (points,) = ax.plot(x, self.rows["expected"], ls="", marker="D", color=COLOURS[1])
+        bars = ax.bar(x, self.rows["observed"], 0.72, color=self.colour(0) if self.colours else PALE)
+        (points,) = ax.plot(x, self.rows["expected"], ls="", marker="D", color=self.colour(1), mec="white", mew=0.5)
         crowded = len(labels) * (max(map(len, labels)) + 1) > 56
         ax.set_xticks(x, map(_wrapped, labels), rotation=90 * crowded, parse_math=False)
         ax.yaxis.set_major_formatter(FuncFormatter(_number))
@@ -203,6 +210,9 @@ class Heatmap(Chart):
         colours: dict[str, Any] = (
             {"cmap": "PuOr_r", "vmin": -reach, "vmax": reach} if reach else {"cmap": "cividis", "vmin": 0}
         )
+        if self.colours:
+            ends = ["white", *self.colours] if len(self.colours) == 1 else list(self.colours)
+            colours["cmap"] = LinearSegmentedColormap.from_list("chosen", ends)
         edges = (np.arange(size + 1) - 0.5 for size in table.shape[::-1])
         mesh = ax.pcolormesh(*edges, table.to_numpy(float), rasterized=True, **colours)
         for axis, labels in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):

@@ -1,5 +1,6 @@
 """What terms and keys are called, for a reader who has not seen the tables."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -44,6 +45,14 @@ _TERMS = {
     "rho": ("Chance of conceiving ρ", "per month"),
     "rho_ratio": ("Ratio of conception rates", "ρ after a girl ÷ ρ after a boy"),
     "progression": ("Share who have another birth", ""),
+    "median_interval": ("Median interval", "months"),
+    "odds_ratio": ("Odds ratio of another birth", ""),
+    "hazard_ratio": ("Hazard ratio of another birth", ""),
+    "boy_odds_ratio": ("Odds ratio of a boy at the next birth", ""),
+    "sex_preference_test": ("Test of no sex preference", "score statistic"),
+    "rest_shape": ("Shape of the rest's distribution", ""),
+    "boy_mortality": ("Boys who die in childhood", "share"),
+    "girl_mortality": ("Girls who die in childhood", "share"),
     "expected_interval": ("Mean birth interval", "months"),
     "mean": ("Mean wait", "years from marriage"),
     "sd": ("Deviation of the wait", "years"),
@@ -74,6 +83,9 @@ _SPECIAL = {
     ("sex", "female"): "girls",
     ("rule", "fitted:size-only"): "fitted, no sex preference",
     ("rule", "fitted:no-selection"): "fitted, no selection",
+    ("sons", 1): "1 son",
+    ("daughters", 1): "1 daughter",
+    ("composition", "0M0F"): "no children",
     ("rule", "ideals"): "stated ideals",
 }
 _PATTERNS = {
@@ -83,6 +95,8 @@ _PATTERNS = {
     "order": "birth {}",
     "natural_ratio": "natural ratio {}",
     "percent": "{}%",
+    "sons": "{} sons",
+    "daughters": "{} daughters",
 }
 
 
@@ -98,6 +112,10 @@ def describe_term(term: str) -> tuple[str, str]:
 
 def key_label(name: str, value: Any) -> str:
     """One key of a row, such as `after FF` or `age 30`."""
+    family = re.fullmatch(r"(\d+\+?)M(\d+\+?)F", str(value)) if name == "composition" else None
+    if family and (name, value) not in _SPECIAL:
+        pairs = zip(family.groups(), ("son", "daughter"), strict=True)
+        return ", ".join(f"{count} {child}{'' if count == '1' else 's'}" for count, child in pairs)
     return _SPECIAL.get((name, value)) or _PATTERNS.get(name, "{}").format(cell(value))
 
 
@@ -107,7 +125,9 @@ def row_label(row: Any, keys: list[str]) -> str:
 
 def key_columns(table: pd.DataFrame) -> list[str]:
     """The columns that identify a row of a tidy table, besides `term`."""
-    return [name for name in table.columns[1 : table.columns.get_loc("estimate")] if name != "births"]
+    return [
+        name for name in table.columns[1 : table.columns.get_loc("estimate")] if name not in ("births", "n", "flag")
+    ]
 
 
 def capital(text: str) -> str:

@@ -11,7 +11,7 @@ _FORMATS = {
     ",.0f": ("girls_per_1000_boys", "girls_per_1000_boys_recent"),
     ",.1f": (
         *("gfr", "gmfr", "asfr", "asmfr", "imr", "u5mr", "srb", "srb_recent", "cbr", "population"),
-        *("rest_mean", "expected_interval", "marriage_mean", "marriage_sd"),
+        *("rest_mean", "median_interval", "expected_interval", "marriage_mean", "marriage_sd"),
     ),
     ".3f": ("delta", "rho", "beta", "alpha", "progression", "ever_married", "male_share", "share"),
 }
@@ -39,7 +39,9 @@ def _shown(value: float, form: str) -> str:
 
 def number(row: Any, column: str = "estimate", form: str | None = None) -> str:
     """One of a row's numbers, with more decimals if its interval would otherwise look like a point."""
-    form = form or next((form for form, terms in _FORMATS.items() if row["term"] in terms), ",.2f")
+    form = form or next(
+        (form for form, terms in _FORMATS.items() if row["term"].removesuffix("_difference") in terms), ",.2f"
+    )
     for _ in range(2):
         if not _fixed(row) and pd.notna(row["lower"]) and _shown(row["lower"], form) == _shown(row["upper"], form):
             form = f"{form[:-2]}{int(form[-2]) + 1}{form[-1]}"

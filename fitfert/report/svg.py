@@ -11,7 +11,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from fitfert.core.result import Result
-from fitfert.report.draw import draw
+from fitfert.report.draw import Look, draw
 
 
 def inline_svg(result: Result, name: str, kind: str | None = None, **keys: Any) -> str:
@@ -24,7 +24,7 @@ def inline_svg(result: Result, name: str, kind: str | None = None, **keys: Any) 
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not support")
-        ax = draw(result, kind, keys, lambda size: Figure(size, layout="constrained").add_subplot())
+        ax, _ = draw(result, kind, keys, lambda size: Figure(size, layout="constrained").add_subplot(), Look())
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         assert isinstance(ax.figure, Figure)
         ax.figure.savefig(text, format="svg", dpi=150, metadata=blank)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fitfert.core.errors import InputError
+from fitfert.core.level import percent
 from fitfert.core.result import Result
 from fitfert.core.text import cell
 from fitfert.report.footnotes import marked
@@ -27,7 +28,9 @@ def _reference(term: str) -> float | None:
     """The value that means no effect."""
     if term.startswith("delta") or term.endswith(("_difference", "_effect", "_gap")):
         return 0
-    return {"rho_ratio": 1, "nrr": 1, "share": 0, "parity": 0, "missing_girls": 0, "coefficient": 0}.get(term)
+    if term in ("rho_ratio", "odds_ratio", "hazard_ratio", "boy_odds_ratio"):
+        return 1
+    return {"nrr": 1, "share": 0, "parity": 0, "missing_girls": 0, "coefficient": 0}.get(term)
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,8 @@ class View:
             title=title,
             rows=table,
             x_label=capital(unit) or default,
-            remark=_intervals(rows, "Lines") + (" An arrow is an interval that goes further." if cut.any() else ""),
+            remark=_intervals(rows, "Lines", self.result.level)
+            + (" An arrow is an interval that goes further." if cut.any() else ""),
             reference=_reference(term),
             floor=floor,
             other=other,
@@ -144,7 +148,7 @@ class View:
         other = next((x for x in ("printed", "observed") if x in rows and rows[x].notna().any()), "")
         table = rows[["estimate", "lower", "upper"]].astype(float)
         table = table.assign(x=rows[x], series=series, other=rows[other] if other else np.nan)
-        remark = _intervals(rows, "Bands")
+        remark = _intervals(rows, "Bands", self.result.level)
         if "flag" in rows and len(thin := rows[rows["flag"].isin(_FLAGS)]):
             remark += f" There are few cases at {listed([key_label(x, value) for value in thin[x].unique()])}."
         return Curves(title=title, rows=table, other=other, remark=remark, **chart)
@@ -161,8 +165,8 @@ class View:
         return self.curves(rows, x, key_columns(rows), name, **chart)
 
 
-def _intervals(rows: pd.DataFrame, shape: str) -> str:
+def _intervals(rows: pd.DataFrame, shape: str, level: float) -> str:
     bounded = rows[["lower", "upper"]].notna().any(axis=1)
     if not bounded.any():
         return "These values have no intervals."
-    return f"{shape} are 95% intervals{'' if bounded.all() else ', where there are any'}."
+    return f"{shape} are {percent(level)} intervals{'' if bounded.all() else ', where there are any'}."

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from fitfert.core.errors import check_count
+from fitfert.core.level import takes_level
 from fitfert.core.parameters import FIRST_AGE
 from fitfert.core.result import choose_group
 from fitfert.core.rules import RuleLike
@@ -37,6 +38,7 @@ class Simulation(Projection):
     def _processes(self, method: str | None = None) -> Processes:
         return self._source
 
+    @takes_level
     def matrix(self, rule: RuleLike, *, group: str | None = None) -> BirthMatrix:
         """Births per wife by age (down) and completed age at marriage (across), with `se` and limits.
 
@@ -96,6 +98,7 @@ class Simulation(Projection):
         )
 
 
+@takes_level
 def simulate(
     source: ProcessSource,
     rules: ScenarioLike | Iterable[ScenarioLike] = "fitted",
@@ -106,6 +109,7 @@ def simulate(
     convention: str = "default",
     natural_ratio: float | None = None,
     progress: Progress | None = None,
+    level: float | None = None,
 ) -> Simulation:
     """Simulate a cohort's birth histories under each rule.
 
@@ -121,6 +125,8 @@ def simulate(
         The same seed gives the same result, on any number of cores.
     progress : callable, optional
         Called with the number of blocks of women done, and their total.
+    level : float, optional
+        The level of the intervals. The default is the source's, or 0.95.
 
     Returns
     -------

@@ -9,6 +9,9 @@ from scipy import sparse
 
 from fitfert.core.arrays import Array
 
+FEW_CLUSTERS = 30
+"""With fewer degrees of freedom, a design-based variance is not allowed below that of a simple random sample."""
+
 
 @dataclass(frozen=True, eq=False)
 class Design:

@@ -8,6 +8,7 @@ from scipy import special
 from fitfert.core.arrays import Array
 from fitfert.core.caveat import Caveat
 from fitfert.core.composition import natural_share
+from fitfert.core.level import tail
 from fitfert.core.uncertainty import IntervalEstimate
 from fitfert.forward.sex_ratio import feticide_rate, male_share_alive
 from fitfert.inference import chi_square
@@ -22,7 +23,7 @@ _FEW = 10
 
 def _share_limits(strata: Strata, method: str) -> tuple[Array, Array, Array]:
     """Limits of the male share, and where they are exact: likelihood ratio for `mle`, else Wald on the logit."""
-    p, n, t = strata.share, strata.size, special.stdtrit(strata.df, 0.975)
+    p, n, t = strata.share, strata.size, special.stdtrit(strata.df, 1 - tail())
     few = np.minimum(p, 1 - p) * n < _FEW
     safe, size = np.where(few, 0.5, p), np.where(few, 100, n)
     logits = special.logit(safe) + np.array([[-1], [1]]) * t / np.sqrt(size * safe * (1 - safe))
@@ -31,10 +32,10 @@ def _share_limits(strata: Strata, method: str) -> tuple[Array, Array, Array]:
         deviance = 2 * size * (special.rel_entr(safe, q) + special.rel_entr(1 - safe, 1 - q))
         logits -= (deviance - t**2) / (2 * size * (q - safe))
     # Clopper and Pearson's limits, for a sample cut down to allow for the design's degrees of freedom.
-    size = n * (special.ndtri(0.975) / t) ** 2
+    size = n * (special.ndtri(1 - tail()) / t) ** 2
     boys, girls = p * size, (1 - p) * size
-    lower = np.where(boys > 0, special.betaincinv(np.maximum(boys, 1e-9), girls + 1, 0.025), 0)
-    upper = np.where(girls > 0, special.betaincinv(boys + 1, np.maximum(girls, 1e-9), 0.975), 1)
+    lower = np.where(boys > 0, special.betaincinv(np.maximum(boys, 1e-9), girls + 1, tail()), 0)
+    upper = np.where(girls > 0, special.betaincinv(boys + 1, np.maximum(girls, 1e-9), 1 - tail()), 1)
     return np.where(few, lower, special.expit(logits[0])), np.where(few, upper, special.expit(logits[1])), few
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from fitfert.core.composition import NATURAL_RATIO, natural_share
 from fitfert.core.errors import InputError, check_choice, check_count, check_number
+from fitfert.core.level import takes_level
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.estimation import GroupFit
 from fitfert.inference.fit import Fit
@@ -157,7 +158,8 @@ class Feticide(Model):
             )
         return notes
 
-    def fit(self, method: str = "mle", *, bootstrap: int = 0, seed: int = 0) -> Fit:
+    @takes_level
+    def fit(self, method: str = "mle", *, bootstrap: int = 0, seed: int = 0, level: float | None = None) -> Fit:
         """Estimate δ in each stratum. `bootstrap` replicates, drawn from `seed`, add a p-value to `gof()`.
 
         The `moments` and `mle` estimates are the same. The first has Wald limits on the scale of log(1 − δ), and
@@ -169,6 +171,8 @@ class Feticide(Model):
             Which limits to give.
         bootstrap, seed : int
             The number of replicates, and the seed of their random numbers.
+        level : float, optional
+            The level of the intervals. The default is 0.95.
 
         Returns
         -------

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,36 +15,9 @@ from fitfert.core.errors import InputError
 from fitfert.inference.sandwich import FEW_CLUSTERS, degrees_of_freedom
 from fitfert.models.feticide.strata import Strata
 from fitfert.models.feticide.survey_births import BUILT_IN, BirthFilter, CountedBirths
+from fitfert.survey.covariates import Factors, covariate_cells, design_matrix
 from fitfert.survey.data import Survey
 from fitfert.survey.design import Design
-
-_MOST_COLUMNS = 200
-Factors = Mapping[str, tuple[Sequence[str], Array]]
-
-
-def _matrix(factors: Factors, numeric: Sequence[str]) -> tuple[list[dict[str, Any]], Array]:
-    """The design matrix, built by hand because a column's name must never be evaluated as a formula."""
-    keys: list[dict[str, Any]] = [{"covariate": "intercept"}]
-    columns = [np.ones(len(next(iter(factors.values()))[1]))]
-    for name, (levels, codes) in factors.items():
-        if name in numeric:
-            try:
-                columns.append(np.array([float(levels[code]) for code in codes]))
-            except ValueError as error:
-                raise InputError(f"{name} cannot be a numeric covariate ({error}). Use it as a category.") from None
-            keys.append({"covariate": name})
-            continue
-        present = np.unique(codes)
-        if len(columns) + len(present) > _MOST_COLUMNS:
-            raise InputError(f"{name} has too many values for a category. Group them, or use it as numeric.")
-        columns += [(codes == code) * 1.0 for code in present[1:]]
-        keys += [{"covariate": name, "level": f"{levels[code]} vs {levels[present[0]]}"} for code in present[1:]]
-    matrix = np.column_stack(columns)
-    if np.linalg.matrix_rank(matrix) < len(columns):
-        raise InputError(
-            f"The covariates {', '.join(factors)} repeat each other, so their effects cannot be told apart. Drop one."
-        )
-    return keys, matrix
 
 
 def _coefficients(
@@ -55,7 +28,7 @@ def _coefficients(
     from statsmodels.genmod.generalized_linear_model import GLM
     from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
-    keys, matrix = _matrix(factors, numeric)
+    keys, matrix = design_matrix(factors, numeric)
     total = births.sum(axis=0)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", PerfectSeparationWarning)  # a saturated model sets it off; see below
@@ -95,9 +68,7 @@ def survey_regression(
     known = (codes >= 0).all(axis=0)
     if not known.any():
         raise InputError(f"No birth has a value of each of {', '.join(factors)}. Drop a covariate.")
-    cell = np.zeros(known.sum(), int)
-    for row in codes[:, known]:
-        _, first, cell = np.unique(cell * (row.max() + 1) + row, return_index=True, return_inverse=True)
+    cell, first = covariate_cells(codes[:, known])
     cells = {name: (levels, row[known][first]) for (name, (levels, _)), row in zip(factors.items(), codes, strict=True)}
     girls, total = (
         survey._design.tally(births.woman[known], cell, (births.weight * x)[known], len(first))

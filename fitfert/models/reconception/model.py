@@ -8,6 +8,7 @@ from typing import Any
 
 from fitfert.core.composition import ABORTION_MONTHS, NATURAL_RATIO, feticide_by_class, natural_share
 from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.level import takes_level
 from fitfert.core.parameters import RestLike
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.fit import Fit
@@ -119,7 +120,8 @@ class Reconception(Model):
             "Women who become sterile while waiting count as stopping, which makes rho a few per cent too high.",
         ]
 
-    def fit(self, method: str | None = None, *, bootstrap: int = 0, seed: int = 0) -> Fit:
+    @takes_level
+    def fit(self, method: str | None = None, *, bootstrap: int = 0, seed: int = 0, level: float | None = None) -> Fit:
         """Fit a survey by `mle`, its default, or solve the `paper`'s equations, a table's default.
 
         `bootstrap` replicates, drawn from `seed`, add a bootstrap p-value to the test of fit.

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from fitfert.core.errors import InputError, check_choice, check_count, check_number
+from fitfert.core.level import takes_level
 from fitfert.core.parameters import RestLike, rest_distribution
 from fitfert.forward.singh_yadava import most_births
 from fitfert.inference.blocks import Parameter
@@ -169,7 +170,16 @@ class SinghYadava(Model):
             *([] if self._estimate_rest else [f"The rest, in years and with gestation, is given as {rests}."]),
         ]
 
-    def fit(self, method: str = "mle", *, compare: bool = True, bootstrap: int = 0, seed: int = 0) -> Fit:
+    @takes_level
+    def fit(
+        self,
+        method: str = "mle",
+        *,
+        compare: bool = True,
+        bootstrap: int = 0,
+        seed: int = 0,
+        level: float | None = None,
+    ) -> Fit:
         """Fit by `mle`, exact `moments` or the `paper`'s procedure.
 
         With `mle`, `compare` adds the AIC of this model, a Poisson and a zero-inflated Poisson; lower is better.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fitfert.core.composition import NATURAL_RATIO, feticide_by_class
+from fitfert.core.level import percent
 from fitfert.core.parameters import Reproduction
 from fitfert.forward.cohorts import engine_of
 from fitfert.forward.monte_carlo import MonteCarlo
@@ -77,7 +78,7 @@ def _intervals(found: Processes, table: pd.DataFrame) -> str:
         return "The parameters are taken as given, so there are no intervals."
     kind = "posterior" if engine.uncertainty.kind == "draws" else "confidence"
     return (
-        f"Limits are 95% {kind} limits for what was estimated from the survey. They do not cover a wrong "
+        f"Limits are {percent()} {kind} limits for what was estimated from the survey. They do not cover a wrong "
         "model, future change in behaviour, or error in a baseline."
     )
 

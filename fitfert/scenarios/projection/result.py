@@ -71,7 +71,7 @@ class Projection(Result):
         raise InputError(f"Give a year from {years[0]} to {years[-1]}." if years else f"{event} takes no year here.")
 
     def _paragraphs(self) -> list[str]:
-        """The main figures, each above its 95% limits."""
+        """The main figures, each above its limits."""
         long = [rule for rule in self._table["rule"].unique() if len(rule) > _LONGEST and "=" in rule]
         short = {rule: f"mixture {number}" for number, rule in enumerate(long, 1)}
         blocks = self._blocks(self._table.assign(rule=[short.get(rule, rule) for rule in self._table["rule"]]))

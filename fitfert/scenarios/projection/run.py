@@ -12,6 +12,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.baseline import Baseline
 from fitfert.core.composition import feticide_by_class
 from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.level import current_level, takes_level
 from fitfert.core.result import NUMBERS, Result, grouped_notes, grouped_warnings, source_columns, tidy_table
 from fitfert.core.uncertainty import Uncertainty
 from fitfert.forward.births import Schedule
@@ -32,6 +33,7 @@ MAX_YEARS = 200
 _CENSUS_YEAR, _CENSUS_PEOPLE, _CENSUS_WIVES = 1981, 685.185e6, 115.776e6
 
 
+@takes_level
 def project(
     source: ProcessSource | None,
     rules: ScenarioLike | Iterable[ScenarioLike] = "fitted",
@@ -46,6 +48,7 @@ def project(
     method: str | None = None,
     ideals: Survey | None = None,
     probabilities: Iterable[str] = (),
+    level: float | None = None,
 ) -> Projection:
     """Fertility rates under each stopping rule and, given years, the population that follows.
 
@@ -78,6 +81,8 @@ def project(
         The survey whose stated ideals make the scenario `ideals`.
     probabilities : list of str
         Events such as ``nrr<1``, whose posterior probabilities become rows.
+    level : float, optional
+        The level of the intervals. The default is the source's, or 0.95.
 
     Returns
     -------
@@ -133,6 +138,8 @@ def project(
         rows += [{found.by: group, **row} for row in own] if found.by else own
     if wishes and isinstance(source, Result):
         fitted = source.tidy().query("term == 'share'")
+        if source.level != current_level():
+            fitted = fitted.drop(columns=["lower", "upper"])
         rows += fitted.filter([*filter(None, [found.by]), "term", "rule", *NUMBERS]).to_dict("records")
 
     table = tidy_table(rows)

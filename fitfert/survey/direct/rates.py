@@ -12,6 +12,7 @@ import numpy as np
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import Scale, wald
 from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.level import percent, tail, takes_level
 from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, tidy_table
 from fitfert.survey.data import Survey, check_survey
 from fitfert.survey.direct.exposure import AGES, SEGMENTS, fertility_tally, mortality_tally, sex_tally
@@ -21,8 +22,6 @@ LABELS = [f"{age}-{age + 4}" for age in AGES]
 # Reports suppress a figure on fewer unweighted cases than these, and bracket one on fewer than twice as many.
 WOMAN_YEARS, CHILDREN, BIRTHS = 125, 250, 25
 RECENT_MONTHS = 60
-# The Poisson mean at which no event at all has a chance of 2.5%.
-_UNSEEN = -math.log(0.025)
 _INFANT = SEGMENTS.index(12)
 
 
@@ -70,7 +69,8 @@ class _Domain:
                 "An estimate from no events has no standard error. Its limit is the exact Poisson one, which "
                 "ignores weights and clusters."
             )
-            reach = span * _UNSEEN / cases if scale == "log" else -math.expm1(-span * _UNSEEN / cases)
+            unseen = -math.log(tail())  # the Poisson mean that gives no event so rarely
+            reach = span * unseen / cases if scale == "log" else -math.expm1(-span * unseen / cases)
             return [value, math.nan, 0.0, reach] if value <= 0 else [value, math.nan, 1 - reach, 1.0]
         if se <= 1e-12 * value:
             self.notes.append("A rate whose cases all lie in one cluster, or in identical ones, has no interval.")
@@ -197,6 +197,7 @@ def _explain_sex_ratio(survey: Survey, about: _Domain) -> None:
         about.notes.append(f"Left out of the rates by sex: {unknown:,} births of unknown sex.")
 
 
+@takes_level
 def rates(
     survey: Survey,
     *,
@@ -205,6 +206,7 @@ def rates(
     variance: str = "taylor",
     by: str | None = None,
     fertility: bool = True,
+    level: float | None = None,
 ) -> Result:
     """Fertility, child mortality and the sex ratio at birth, with design-based errors.
 
@@ -220,6 +222,8 @@ def rates(
         A grouping column, such as `state` or `residence`.
     fertility : bool
         False gives mortality and the sex ratio alone, for which a births recode is enough.
+    level : float, optional
+        The level of the intervals. The default is 0.95.
 
     Returns
     -------
@@ -300,7 +304,7 @@ def _result(about: _Domain, domains: dict[Any, _Domain], by: str | None) -> Resu
             "its thinnest part's flag."
         )
     method = "Taylor linearisation" if about.variance == "taylor" else "the jackknife, which ignores strata"
-    about.notes.append(f"Errors are by {method}. Limits are 95%, symmetric on the log or logit scale.")
+    about.notes.append(f"Errors are by {method}. Limits are {percent()}, symmetric on the log or logit scale.")
     notes = grouped_notes(by, {group: part.notes for group, part in domains.items()})
     return Result(
         kind="rates",

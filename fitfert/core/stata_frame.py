@@ -1,0 +1,32 @@
+"""The DataFrame that `tidy()` returns, which can go to Stata as it is."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def plain_types(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each column all numbers or all text. A key such as `age` mixes whole numbers with blanks."""
+    columns = {}
+    for name, column in table.items():
+        known = column.dropna()
+        if all(isinstance(value, int | float | np.number | np.bool_) for value in known):
+            numbers = column.astype(float)
+            columns[name] = numbers.where(np.isfinite(numbers))
+        else:
+            columns[name] = column.astype(object).map(lambda value: "" if pd.isna(value) else str(value))
+    return pd.DataFrame(columns, table.index)
+
+
+class TidyFrame(pd.DataFrame):
+    """An ordinary DataFrame, except that `to_stata` takes its key columns and any script."""
+
+    @property
+    def _constructor(self) -> type[TidyFrame]:
+        return TidyFrame
+
+    def to_stata(self, *args: Any, **options: Any) -> None:
+        plain_types(self).to_stata(*args, **({"version": 118} | options))

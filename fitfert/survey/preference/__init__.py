@@ -1,0 +1,1 @@
+"""Sex preference as a survey shows it, with no model of fertility."""

@@ -1,0 +1,251 @@
+"""`preference`: another birth, its timing and its sex, by the sons and daughters that a mother has so far."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fitfert.core.arrays import Array
+from fitfert.core.confidence_intervals import Scale, wald
+from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.level import percent, takes_level
+from fitfert.core.result import NUMBERS, Result, group_column, grouped_notes, grouped_warnings, tidy_table
+from fitfert.survey.data import Survey, check_survey
+from fitfert.survey.preference.estimators import LEAST_CASES, CellEstimates, MonthlyLifeTable, sex_ratio
+from fitfert.survey.preference.intervals import BirthIntervals, families, family_name
+from fitfert.survey.preference.regression import BUILT_IN, Regression, period_name
+
+_SCALES: dict[str, Scale] = {"progression": "logit", "median_interval": "log", "girls_per_1000_boys": "log"}
+
+
+@takes_level
+def preference(
+    survey: Survey,
+    *,
+    by: str | None = None,
+    period: int | None = None,
+    years: tuple[int, int] | None = None,
+    children: int = 4,
+    living: bool = False,
+    ratios: str | None = None,
+    covariates: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+    level: float | None = None,
+) -> Result:
+    """Another birth within five years, the median interval and the sex of the next birth, by sons and daughters.
+
+    Parameters
+    ----------
+    survey : Survey
+        From `read_survey` or `synthetic_survey`.
+    by : str, optional
+        A grouping column, such as `state`.
+    period : int, optional
+        Also give the figures for calendar periods of this many years.
+    years : (int, int), optional
+        Use only the intervals that began in these years and, for the sex ratio, the births of these years.
+    children : int
+        The largest family.
+    living : bool
+        Count the children who were alive when the interval began, and not all who were born.
+    ratios : {"hazard", "odds"}, optional
+        Add regressions of another birth and of its sex. With covariates the default is `hazard`.
+    covariates, numeric : list of str
+        Columns to adjust for, as categories and as numbers. Every survey also has `mother_age` and `period`.
+    level : float, optional
+        The level of the intervals. The default is 0.95.
+
+    Returns
+    -------
+    Result
+        `progression`, `median_interval` and `girls_per_1000_boys` by `composition` (`0M2F` is two girls), each with
+        `n`, and each one's `_difference` from the all-boy family of the same size, with a `p_value`. With `ratios`,
+        also `hazard_ratio` or `odds_ratio`, and `boy_odds_ratio`.
+
+    Examples
+    --------
+    >>> from fitfert import synthetic_survey
+    >>> result = preference(synthetic_survey())
+    >>> bool(result.row("progression_difference", composition="0M2F").lower > 0)
+    True
+    """
+    check_survey("preference()", survey)._require("a table of sex preference", "male")
+    if living:
+        survey._require("a count of living children", "alive", "death_age")
+    if years is not None:
+        if np.shape(years) != (2,):
+            raise InputError(f"years takes the first and the last year, as in (2005, 2016), not {years!r}.")
+        first = check_count("The first year", years[0], 1850, 2200)
+        years = first, check_count("The last year", years[1], first, 2200)
+    period = None if period is None else check_count("period", period, 1, 100)
+    children = check_count("children", children, 1, 10)
+    covariates, numeric = ([x] if isinstance(x, str) else list(x) for x in (covariates, numeric))
+    regression = None
+    if ratios or covariates or numeric:
+        for name in {*covariates, *numeric} - {*BUILT_IN}:
+            survey._group_name(name)
+        ratios = check_choice("ratios", ratios or "hazard", "hazard", "odds")
+        regression = Regression(ratios, covariates, numeric, period or 5, children)
+    plan = _Plan(period, years, children, living, regression)
+
+    parts: dict[Any, Survey] = {None: survey} if by is None else {**survey.split(by)}
+    found = {group: plan.tabulate(part) for group, part in parts.items()}
+    column = None if by is None else group_column(by)
+    rows = [({column: group} if column else {}) | row for group, each in found.items() for row in each.rows]
+    if not rows:
+        raise InputError(f"{survey.name} has no birth of known sex{' in those years' if years else ''} to follow.")
+    table = tidy_table(rows)
+    table["flag"] = table.pop("flag")
+    used, unknown = (sum(getattr(each, name) for each in found.values()) for name in ("used", "unknown"))
+    left_out = f" Left out: {unknown:,} that follow a child whose sex{' or death' if living else ''} is unknown."
+    return Result(
+        kind="preference",
+        title=f"Sex preference in {survey.name}",
+        _table=table,
+        _remarks=(
+            *plan.notes(),
+            f"Used: {used:,} birth intervals.{left_out if unknown else ''}",
+            *grouped_notes(by, {group: part.notes for group, part in parts.items()}),
+        ),
+        warnings=grouped_warnings(by, {group: each.warnings for group, each in found.items()}),
+        by=column,
+        _sample={group: {"Mothers": each.mothers} for group, each in found.items()},
+    )
+
+
+@dataclass(frozen=True)
+class _Tabulation:
+    rows: list[dict[str, Any]]
+    warnings: list[str]
+    used: int
+    unknown: int
+    mothers: int
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The user's choices, checked."""
+
+    period: int | None
+    years: tuple[int, int] | None
+    children: int
+    living: bool
+    regression: Regression | None
+
+    def _dated(self, year: Array) -> Array:
+        return np.ones(len(year), bool) if self.years is None else (self.years[0] <= year) & (year <= self.years[1])
+
+    def tabulate(self, survey: Survey) -> _Tabulation:
+        every, design = BirthIntervals.of(survey, self.living), survey._design
+        size = every.sons + every.daughters
+        usable = every.known & (every.weight > 0) & (size >= 1) & (size <= self.children)
+        opening = every[usable & self._dated(every.year)]
+        closing = every[usable & self._dated(every.next_year) & (every.next_boys + every.next_girls > 0)]
+
+        def life_table(cell: Array, cells: int) -> dict[str, CellEstimates]:
+            table = MonthlyLifeTable(opening, cell, cells, design)
+            return {"progression": table.progression(), "median_interval": table.median()}
+
+        def sexes(cell: Array, cells: int) -> dict[str, CellEstimates]:
+            return {"girls_per_1000_boys": sex_ratio(closing, cell, cells, design)}
+
+        rows = [
+            *self._rows(opening.family, opening.year, life_table),
+            *self._rows(closing.family, closing.next_year, sexes),
+        ]
+        order = [*_SCALES, *(f"{term}_difference" for term in _SCALES)]
+        rows.sort(key=lambda row: order.index(row["term"]))
+        warnings = []
+        if not any(np.isfinite(row["estimate"]) for row in rows):
+            warnings.append(f"There are no estimates: no kind of family has {LEAST_CASES} cases.")
+        elif design.clusters < 10:
+            warnings.append("The intervals rest on fewer than 10 clusters and are unreliable.")
+        if self.regression:
+            more, failures = self.regression.rows(survey, opening, closing)
+            rows, warnings = rows + more, warnings + failures
+        unknown = int((~every.known & self._dated(every.year)).sum())
+        return _Tabulation(rows, warnings, len(opening), unknown, int(np.count_nonzero(np.bincount(opening.woman))))
+
+    def _rows(
+        self, family: Array, year: Array, estimate: Callable[[Array, int], dict[str, CellEstimates]]
+    ) -> Iterator[dict[str, Any]]:
+        """The rows for all years together, and then for each period."""
+        if not len(family):
+            return
+        kinds = families(self.children)
+        splits: list[tuple[list[dict[str, str]], Array]] = [([{}], np.zeros(len(family), int))]
+        if self.period:
+            origin = self.years[0] if self.years else 0
+            starts, codes = np.unique(year - (year - origin) % self.period, return_inverse=True)
+            last = self.years[1] if self.years else np.inf
+            names = [period_name(start, int(min(self.period, last - start + 1))) for start in starts]
+            splits.append(([{"period": name} for name in names], codes))
+        boys = np.array([kinds.index((sum(kind), 0)) for kind in kinds])
+        for periods, codes in splits:
+            keys = [{"composition": family_name(*kind), **when} for when in periods for kind in kinds]
+            all_boys = (boys + len(kinds) * np.arange(len(periods))[:, None]).ravel()
+            for term, found in estimate(codes * len(kinds) + family, len(keys)).items():
+                yield from _cell_rows(term, keys, found, all_boys)
+
+    def notes(self) -> list[str]:
+        counted = "who were alive at a birth" if self.living else "born so far, living or dead"
+        lines = [
+            f"composition counts the sons (M) and daughters (F) {counted}. Twins open one interval.",
+            "progression is the share who have another birth within 60 months, from a life table that follows each "
+            "interval to the month before the interview. median_interval is in months, among those who do. n counts "
+            "intervals for the first, and births for the others.",
+            "girls_per_1000_boys is at the next birth, whenever it came. Girls left out of a history lower it, as "
+            "abortion does.",
+            "Each _difference is from the all-boy family of the same size, and p_value is two-sided.",
+            f"Errors are by Taylor linearisation, and limits are {percent()}. An estimate on under {LEAST_CASES} "
+            f"cases is withheld, and one on under {2 * LEAST_CASES} is flagged bracket. The life table's cases are "
+            "the intervals that began over five years before the interview.",
+        ]
+        if self.period or self.years:
+            lines.append(
+                "A year is that of the birth which opens the interval, but for the sex ratio that of the next birth. "
+                "Early years hold only young mothers, so they overstate progression."
+            )
+        if self.regression:
+            model = (
+                "hazard_ratio is from a piecewise-exponential model of the first 60 months"
+                if self.regression.ratios == "hazard"
+                else "odds_ratio is from a logistic model of a birth within 60 months, for intervals seen that long"
+            )
+            lines.append(
+                f"{model}, and boy_odds_ratio from a logistic model of the next birth's sex. A composition's ratio is "
+                "against the all-boy family of its size. Intervals with a missing covariate are left out of them."
+            )
+        return lines
+
+
+def _limits(estimate: Array, se: Array, df: Array, scale: Scale) -> Array:
+    limits = np.full((2, len(estimate)), np.nan)
+    for value in np.unique(df[np.isfinite(se)]):
+        chosen = np.isfinite(se) & (df == value)
+        limits[:, chosen] = wald(estimate[chosen], se[chosen], value, scale)
+    return limits
+
+
+def _cell_rows(term: str, keys: list[dict[str, str]], found: CellEstimates, boys: Array) -> Iterator[dict[str, Any]]:
+    """A row for each cell that has records, and one for its difference from the cell at `boys`."""
+    se, gap, gap_se = found.se, found.estimate - found.estimate[boys], found.difference_se(boys)
+    df = np.maximum(np.minimum(found.df, found.df[boys]), 1)
+    levels = np.column_stack([found.estimate, se, *_limits(found.estimate, se, found.df, _SCALES[term])]).tolist()
+    gaps = np.column_stack([gap, gap_se, *_limits(gap, gap_se, df, "linear")]).tolist()
+    p_values = 2 * special.stdtr(df, -np.abs(gap) / gap_se)
+
+    def flag(cases: float) -> str | None:
+        return "suppress" if cases < LEAST_CASES else "bracket" if cases < 2 * LEAST_CASES else None
+
+    for i in np.flatnonzero(found.n):
+        numbers = dict(zip(NUMBERS, levels[i], strict=True))
+        yield {"term": term, **keys[i], **numbers, "n": float(found.n[i]), "flag": flag(found.cases[i])}
+        if boys[i] != i:
+            numbers = dict(zip(NUMBERS, gaps[i], strict=True)) | {"p_value": float(p_values[i])}
+            n, cases = float(found.n[i] + found.n[boys[i]]), min(found.cases[i], found.cases[boys[i]])
+            yield {"term": f"{term}_difference", **keys[i], **numbers, "n": n, "flag": flag(cases)}
