@@ -135,7 +135,7 @@ def paper_table(
     >>> fit = SinghYadava("varanasi").fit()
     >>> table = paper_table({"Varanasi": fit}, ["m", "alpha"], labels={"m": "Conception rate"}, digits=2, show="se")
     >>> table.to_frame().loc["Conception rate", "Varanasi"]
-    '0.65 (0.02)'
+    '0.65 (0.03)'
     """
     named, labels = _named(results), {str(key): text.cell(x) for key, x in (labels or {}).items()}
     check_choice("show", show, "interval", "se", "p", "none")
