@@ -1,6 +1,6 @@
 """`fitfert fit`: one command for each model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,7 +28,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer(no_args_is_help=True, help="Fit a model to a survey or to a published table.")
 
-Data = Annotated[Path, Argument(metavar="FILE", help="A survey, a published table, or the name of a bundled table.")]
+Data = Annotated[
+    list[Path], Argument(metavar="FILE...", help="Surveys, a published table, or the name of a bundled table.")
+]
 NaturalRatio = Annotated[float, Option(help="Boys per 100 girls with no selection.")]
 RestMonths = Annotated[
     str | None,
@@ -61,7 +63,7 @@ class FitOptions:
     no_pool: Annotated[bool, _bayes("--no-pool", help="Sample each group on its own.")] = False
     approximate: Annotated[bool, _bayes("--approximate", help="A fast approximation for large files.")] = False
 
-    def check_save(self, path: Path, reading: Reading) -> None:
+    def check_save(self, path: list[Path], reading: Reading) -> None:
         """Refuse, before any work, a --save that would fail or would replace data."""
         if self.save:
             check_destination(self.save, SAVED_FIT, reading.files(path))
@@ -101,13 +103,19 @@ class FitOptions:
             show(result, self.output)
 
 
-def _data(path: Path, reading: Reading, *groups: str | None) -> Any:
+def _data(paths: list[Path], reading: Reading, *groups: str | None) -> Any:
     """A survey, read with its options; or the path of a table, for the model to read."""
-    from fitfert.models.inputs import is_bundled
+    from fitfert.models.inputs import TableRows, is_bundled
     from fitfert.survey.read.reader import looks_like_survey
 
-    survey = reading != Reading() or (not is_bundled(path) and looks_like_survey(path))
-    return reading.survey(path, *groups) if survey else path
+    path = paths[0]
+    if (
+        len(paths) > 1
+        or replace(reading, where=None) != Reading()
+        or (not is_bundled(path) and looks_like_survey(path))
+    ):
+        return reading.survey(paths, *groups)
+    return path if reading.where is None else TableRows(path, reading.where)
 
 
 def _feticide(text: str | None) -> Any:

@@ -12,6 +12,7 @@ from fitfert._version import __version__
 from fitfert.cli import calibrate, consequences, fit, paper, preference, project, report, simulate, survey
 from fitfert.cli.options import with_groups
 from fitfert.cli.output import say
+from fitfert.cli.repeats import join_repeats
 from fitfert.core.errors import FitWarning, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -58,7 +59,7 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # `show` prints them with the result
             warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing")  # advice for those who call ArviZ
-            app(arguments, prog_name="fitfert")
+            app(join_repeats(app, sys.argv[1:] if arguments is None else arguments), prog_name="fitfert")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except InputError as error:

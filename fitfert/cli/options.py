@@ -27,10 +27,12 @@ class Format(StrEnum):
 
 
 SurveyPath = Annotated[
-    Path,
-    Argument(metavar="SURVEY", help="A DHS or NFHS women's file, its zip, or a folder in the plain layout."),
+    list[Path],
+    Argument(metavar="SURVEY...", help="A DHS, NFHS or MICS file, its zip, or a folder. Several are pooled as rounds."),
 ]
-By = Annotated[str | None, Option(metavar="COLUMN", help="Give results for each value of this column.")]
+By = Annotated[
+    str | None, Option(metavar="COLUMNS", help="Give results for each value of a column. a,b or a repeat crosses two.")
+]
 Seed = Annotated[int, Option(min=0, help="The seed of the random numbers.")]
 Printed = Annotated[Format, Option("--format", help="How to print the result.")]
 Level = Annotated[float | None, Option(help="The level of the intervals, such as 0.9. The default is 0.95.")]
@@ -86,16 +88,35 @@ class Reading:
     drop_invalid: Annotated[
         bool, _survey_option("--drop-invalid", help="Leave out, and count, women with impossible dates.")
     ] = False
+    where: Annotated[
+        str | None, _survey_option(metavar="CONDITION", help='Use a domain, as in "v012 >= 20 and v501 == 1".')
+    ] = None
+    define: Annotated[
+        list[str] | None,
+        _survey_option(metavar="NAME=EXPRESSION", help='Make a group, as in "ages=bands(v012, 25, 35)". Repeatable.'),
+    ] = None
 
-    def files(self, path: Path) -> list[Path | None]:
+    def files(self, paths: Path | list[Path]) -> list[Path | None]:
         """The files that are named for reading."""
-        return [path, self.births, self.columns]
+        return [*(paths if isinstance(paths, list) else [paths]), self.births, self.columns]
 
-    def survey(self, path: Path, *groups: str | None) -> "Survey":
-        """Read the survey at `path`, with these grouping columns."""
+    def survey(self, paths: Path | list[Path], *groups: str | None) -> "Survey":
+        """Read one survey, or several as rounds, with these grouping columns. Each may be a crossed `--by`."""
         from fitfert.survey.read.reader import read_survey
 
-        return read_survey(path, keep=[name for name in groups if name], **dataclasses.asdict(self))
+        options: dict[str, Any] = dataclasses.asdict(self) | {"define": self._definitions()}
+        return read_survey(paths, keep=[name for name in groups if name], **options)
+
+    def _definitions(self) -> dict[str, str]:
+        definitions = {}
+        for text in self.define or []:
+            name, equals, expression = (part.strip() for part in text.partition("="))
+            if not equals or not name.isidentifier() or expression.startswith("=") or name in definitions:
+                raise InputError(
+                    f'--define takes a new name and an expression, as in "educated=v106>=2", not {text!r}.'
+                )
+            definitions[name] = expression
+        return definitions
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ _DEFAULT_PAGE = Path("report.html")
 def _command(*words: str, **options: Any) -> str:
     """A command line that repeats the run. Files lose their folders, since the page is for sharing."""
     line = ["fitfert", *words]
-    for name, value in options.items():
-        if value:
+    for name, given in options.items():
+        for value in given if isinstance(given, list) else [given] if given else []:
             line.append("--map" if name == "columns" else f"--{name.replace('_', '-')}")
             line += [] if value is True else [value.name if isinstance(value, Path) else str(value)]
     return shlex.join(line)
@@ -56,9 +56,9 @@ def report(
         seed=seed,
     )
     options = dataclasses.asdict(reading) | dataclasses.asdict(choices)
-    say(f"Reading {path}…")
+    say(f"Reading {', '.join(map(str, path))}…")
     analysis = analyse(reading.survey(path, by), choices, say)
-    write_page(analysis, page, _command("report", path.resolve().name, **options, output=page), say)
+    write_page(analysis, page, _command("report", *(file.resolve().name for file in path), **options, output=page), say)
     for name, part in analysis.parts.items():
         if part.why_not:
             say(f"Not estimated ({name}): {part.why_not}")

@@ -1,10 +1,10 @@
 """`fitfert describe` and `fitfert rates`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from fitfert.cli.options import ON_SCREEN, By, Output, Reading, SurveyPath
+from fitfert.cli.options import ON_SCREEN, By, Output, Reading, SurveyPath, span
 from fitfert.cli.output import show
 
 
@@ -34,13 +34,19 @@ def rates(
         bool,
         Option("--no-fertility", help="Only mortality and the sex ratio, which a births recode can give."),
     ] = False,
+    years: Annotated[str | None, Option(metavar="FIRST-LAST", help="Give rates for each calendar year.")] = None,
+    years_before: Annotated[
+        int | None, Option(metavar="YEARS", help="Give rates for each five years, this far before the interview.")
+    ] = None,
+    period: Annotated[int | None, Option(metavar="YEARS", help="Another width for those periods.")] = None,
     by: By = None,
     output: Output = ON_SCREEN,
 ) -> None:
     """Direct fertility rates, child mortality and the sex ratio at birth, by DHS's definitions."""
     from fitfert.survey.direct.rates import rates
 
-    windows = {"months": months, "mortality_months": mortality_months}
+    windows: dict[str, Any] = {"months": months, "mortality_months": mortality_months, "period": period}
+    windows |= {"years": span("--years", years) if years else None, "years_before": years_before}
     show(
         rates(reading.survey(path, by), **windows, variance=variance, fertility=not no_fertility, by=by),
         output,

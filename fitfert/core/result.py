@@ -15,6 +15,7 @@ import pandas as pd
 from fitfert.core import text
 from fitfert.core.caveat import Caveat, about
 from fitfert.core.errors import InputError
+from fitfert.core.grouping import crossed_label, uncrossed
 from fitfert.core.level import DEFAULT_LEVEL, HasLevel, percent
 from fitfert.core.stata_frame import TidyFrame
 
@@ -55,18 +56,20 @@ def group_column(by: str) -> str:
     """The name under which a grouping column appears: its own, unless a result column has that name."""
     taken = {"term", *NUMBERS, "age", "rule", "year", "sex", "earlier", "after", "flag", "births", "p_value"}
     taken |= {"order", "composition", "period", "parity", "percent", "model", "check", "cell", "curve", "x"}
-    return f"{by}_group" if by in taken else by
+    return ",".join(f"{name}_group" if name in taken else name for name in by.split(","))
 
 
 def source_columns(by: str) -> list[str]:
     """The names that a result's grouping column may have in the data. `age_group` may be itself, or `age`."""
-    shorter = by.removesuffix("_group")
+    shorter = ",".join(
+        short if group_column(short := name.removesuffix("_group")) == name else name for name in by.split(",")
+    )
     return [by, shorter] if shorter != by and group_column(shorter) == by else [by]
 
 
 def choose_group(groups: Mapping[str | None, T], group: str | None) -> T:
-    """One group's entry. A result with no `by` has the one group None."""
-    key = None if group is None else str(group)
+    """One group's entry. A result with no `by` has the one group None, and a crossed group may be a tuple."""
+    key = None if group is None else crossed_label(group) if isinstance(group, tuple) else str(group)
     if key not in groups:
         raise InputError(
             "There are no groups." if None in groups else f"Choose group= from {', '.join(map(str, groups))}."
@@ -106,7 +109,7 @@ class Result(HasLevel):
     warnings : tuple of str
         Reasons for doubt. Every way of showing the result includes them.
     by : str or None
-        The column of `tidy()` that holds the groups.
+        The column of `tidy()` that holds the groups. For crossed groups, their columns with commas between.
     level : float
         The level of the intervals, which is 0.95 unless another was asked for.
     """
@@ -138,7 +141,7 @@ class Result(HasLevel):
         DataFrame
             Its `to_stata` works as it stands.
         """
-        return TidyFrame(self._table.copy())
+        return TidyFrame(self._shown().copy())
 
     def row(self, term: str, **keys: Any) -> pd.Series:
         """The one row with this term and these keys, as in ``fit.row("beta", age=30).estimate``.
@@ -155,6 +158,8 @@ class Result(HasLevel):
         Series
         """
         found = self._table[self._table["term"] == term]
+        if self.by not in keys:
+            found = uncrossed(found, self.by)
         for name, value in keys.items():
             found = found[found[name] == value]
         others = [name for name in found.columns[1 : found.columns.get_loc("estimate")] if name not in keys]
@@ -182,7 +187,7 @@ class Result(HasLevel):
         -------
         str
         """
-        content = {"estimates": text.records(self._table), "gof": self._gof_record(), "notes": self.notes}
+        content = {"estimates": text.records(self._shown()), "gof": self._gof_record(), "notes": self.notes}
         return json.dumps(content, indent=1, allow_nan=False)
 
     def to_csv(self) -> str:
@@ -193,8 +198,8 @@ class Result(HasLevel):
         str
         """
         if self.warnings:
-            return text.as_csv(self._table.assign(warning=self._warning_by_row()))
-        return text.as_csv(self._table)
+            return text.as_csv(self._shown().assign(warning=self._warning_by_row()))
+        return text.as_csv(self._shown())
 
     def to_latex(self) -> str:
         """`tidy()` as a `booktabs` table, with any warnings beneath it.
@@ -286,9 +291,12 @@ class Result(HasLevel):
         ax, words = plot(self, kind, ax, keys, Look(title, colours, size, caption))
         return (ax, words) if caption else ax
 
+    def _shown(self) -> pd.DataFrame:
+        return uncrossed(self._table, self.by)
+
     def _compact(self) -> pd.DataFrame:
         """The table for reading. Many keys, each blank in most rows, become one column."""
-        table = self._table.dropna(axis="columns", how="all") if len(self._table) else self._table
+        table = self._shown().dropna(axis="columns", how="all") if len(self._table) else self._table
         keys = table.columns[1 : table.columns.get_loc("estimate")] if "estimate" in table else []
         sparse = [name for name in keys if name != self.by and table[name].isna().any()]
         if len(sparse) < 4:

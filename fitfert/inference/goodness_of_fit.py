@@ -112,4 +112,4 @@ class GoodnessOfFit(Result):
         return [self._verdict()]
 
     def _gof_record(self) -> dict[str, Any]:
-        return self.statistics | {"cells": text.records(self._table)}
+        return self.statistics | {"cells": text.records(self._shown())}

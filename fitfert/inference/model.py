@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from fitfert.core.arrays import Array
 from fitfert.core.caveat import Caveat
 from fitfert.core.errors import FitWarning, InputError, check_count
+from fitfert.core.grouping import By, by_names, by_text
 from fitfert.core.level import current_level, takes_level, using_level
 from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, tidy_table
 from fitfert.inference.estimation import GroupFit, fit_likelihood
@@ -49,8 +50,8 @@ def leave_out(reasons: Mapping[str, Array]) -> tuple[Array, str]:
     return kept, f"Left out: {'; '.join(counts) or 'none'}."
 
 
-def split(survey: Survey, by: str | None) -> dict[str | None, Survey]:
-    return {None: survey} if by is None else dict(survey.split(by).items())
+def split(survey: Survey, by: By) -> dict[str | None, Survey]:
+    return dict(survey.split(by).items()) if by else {None: survey}
 
 
 @cache
@@ -87,6 +88,7 @@ class Model(ABC):
     _survey: Survey | None = None
     _source: str
     _by: str | None = None
+    _obstacles: Mapping[str | None, InputError] = {}
     _total_groups: Sequence[str] = ()
     """The groups of a published table that add up other groups."""
 
@@ -109,11 +111,19 @@ class Model(ABC):
         """What also holds when the likelihood is used, and not another method."""
         return []
 
-    def _use(self, survey: Survey, by: str | None) -> None:
-        self._survey, self._source = survey, survey.name
-        self._by = by
-        if by is not None:
-            survey._group_name(by)
+    def _use(self, survey: Survey, by: By, *columns: str, purpose: str = "", **needs: Any) -> None:
+        """Take a survey, and note the groups that cannot serve. The needs are those of `Survey._obstacle`.
+
+        Unless they say otherwise, a model needs childless women and whole birth histories.
+        """
+        self._survey, self._source, self._by = survey, survey.name, by_text(by)
+        purpose, needs = purpose or "this model", {"childless": True} | needs
+        if not needs.get("per_birth"):
+            survey._require_women(by_names(by), purpose)
+        obstacles = {g: part._obstacle(purpose, *columns, **needs) for g, part in split(survey, self._by).items()}
+        self._obstacles = {group: InputError(reason) for group, reason in obstacles.items() if reason}
+        if len(self._obstacles) == len(obstacles):
+            raise next(iter(self._obstacles.values()))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._source}: call .fit() or .sample()>"
@@ -171,7 +181,9 @@ class Model(ABC):
 
     def _each_group(self, work: Callable[[Any], Any], builders: Builders) -> tuple[dict[str | None, Any], list[str]]:
         """`work` done on what each builder makes, and a warning for each group on which it could not be."""
-        jobs = {group: partial(_build_and, work, build) for group, build in builders.items()}
+        jobs = {
+            group: partial(_build_and, work, build) for group, build in builders.items() if group not in self._obstacles
+        }
         size = 0 if self._survey is None else len(self._survey) + _GROUP_COST * len(jobs)
         if self._slow and len(jobs) > 1 and size >= _WORTH_WORKERS:
             from joblib import Parallel, delayed
@@ -183,6 +195,7 @@ class Model(ABC):
             outcomes = [_attempt(job, current_level()) for job in jobs.values()]
         done = {group: x for group, x in zip(jobs, outcomes, strict=True) if not isinstance(x, InputError)}
         failed = {group: x for group, x in zip(jobs, outcomes, strict=True) if group not in done}
+        failed |= self._obstacles
         if not done:
             group, error = next(iter(failed.items()))
             raise (
@@ -218,16 +231,24 @@ class Model(ABC):
         if self._total_groups:
             totals = ", ".join(self._total_groups)
             notes.append(f"Totals of other groups, left out of pooling and of the test of fit: {totals}.")
+        doubts: list[str] = []
         if self._survey is not None:
             notes += self._survey.notes
-            if self._by and (unplaced := int(np.sum(self._survey.groups[self._survey._group_name(self._by)].isna()))):
-                notes.append(f"Left out: {unplaced:,} women with no value of {self._by}.")
+            doubts += self._survey.warnings
+            if self._by:
+                grouping = self._survey._grouping(self._by)
+                notes += grouping.notes
+                doubts += grouping.warnings
         return {
             "kind": self._kind,
             "title": f"{self._name} of {self._source}, by {method}",
             "by": by,
             "country": None if self._survey is None else self._survey.country,
-            "warnings": (*failures, *grouped_warnings(self._by, {g: fit.warnings for g, fit in groups.items()})),
+            "warnings": (
+                *dict.fromkeys(doubts),
+                *failures,
+                *grouped_warnings(self._by, {g: fit.warnings for g, fit in groups.items()}),
+            ),
             "_table": tidy_table(keyed("rows")),
             "_remarks": tuple(dict.fromkeys(notes)),
             "_model": self._fitted(self._settings(), {g: x.estimates for g, x in groups.items()}, keyed("rows"), notes),

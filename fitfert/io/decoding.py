@@ -106,3 +106,13 @@ def snake(header: object) -> str:
 def squash(header: object) -> str:
     """A header without its separators, so that `WomanID` meets `woman_id`."""
     return snake(header).replace("_", "")
+
+
+def label_key(label: str) -> str:
+    """A label in the form in which two are compared, without case, spacing or a code such as `[ap]` before it.
+
+    >>> label_key("[JM] Jammu & Kashmir") == label_key("jammu and kashmir")
+    True
+    """
+    text = re.sub(r"^(\[\w+\]|\(\d+\)|\d+\.(?=\s))\s*(?=\S)", "", trim(label).casefold()).replace("&", "and")
+    return re.sub(r"\s|(?<!\d)[-_.,'](?!\d)", "", text)

@@ -5,6 +5,7 @@ from fitfert.core.errors import InputError
 WOMEN = 5_000_000
 BIRTHS = 30_000_000
 BIRTHS_EACH = 30
+ROUNDS = 100
 COLUMNS = 120_000
 EXPANDED_BYTES = 50 * 10**9
 # Survey files shrink 10 to 50 times. Deflate cannot pass about 1,030, which only padding comes near.

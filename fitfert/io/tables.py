@@ -19,6 +19,7 @@ from fitfert.io import numerals
 from fitfert.io.columns import cell_text
 from fitfert.io.dates import month_number
 from fitfert.io.decoding import snake
+from fitfert.io.expression import Expression, Variable
 from fitfert.io.grid import read_grid
 
 _DASH = r"\s*(?:[-‐‑‒–—―−~]+|to)\s*"
@@ -99,6 +100,24 @@ class Table:
         """The rows where `mask` is true. They keep their row numbers and share this table's notes."""
         rows = np.arange(len(self))[np.asarray(mask, None if len(mask) else bool)]
         return replace(self, _cells=[self._cells[i] for i in rows], _lines=[self._lines[i] for i in rows])
+
+    def meeting(self, condition: str) -> Table:
+        """The rows that meet a condition of `--where`."""
+
+        def lookup(column: str) -> Variable:
+            labels = pd.Categorical([cell or None for cell in self.text(column)])
+            try:
+                return Variable(
+                    column, labels, dict(zip(self.text(column), self.numbers(column, blank=True), strict=True))
+                )
+            except InputError:
+                return Variable(column, labels)
+
+        chosen = Expression(condition, "--where").condition(lookup) == 1
+        if not chosen.any():
+            raise InputError(f"No row of {self.name} meets the condition {condition!r}. Check its values.")
+        self._notes.append(f"Selected: {chosen.sum():,} of the {len(self):,} rows of {self.name} ({condition}).")
+        return self.take(chosen)
 
     def text(self, column: str) -> list[str]:
         """A column's cells, trimmed. An empty cell is an empty string."""

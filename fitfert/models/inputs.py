@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fitfert.core.arrays import Array
 from fitfert.core.datasets import dataset_path
 from fitfert.core.errors import InputError
+from fitfert.core.grouping import By, by_names, crossed_label
 from fitfert.io.decoding import snake
 from fitfert.io.tables import Table, read_table
 from fitfert.survey.data import Survey
@@ -48,26 +51,45 @@ def is_bundled(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and str(source) in _bundled() and not Path(source).exists()
 
 
-def survey_or_table(source: Any, expect: list[str], by: str | None, table_format: dict[str, Any]) -> Survey | Table:
+@dataclass(frozen=True)
+class TableRows:
+    """The rows of a published table that meet a condition."""
+
+    path: Path
+    where: str
+
+
+def survey_or_table(source: Any, expect: list[str], by: By, table_format: dict[str, Any]) -> Survey | Table:
     """Read a model's data, unless they are a `Survey` already. One of `expect` marks a table's header."""
     if isinstance(source, Survey):
         return source
+    if isinstance(source, TableRows):
+        path = _bundled()[str(source.path)] if is_bundled(source.path) else source.path
+        return read_table(path, expect=expect, **table_format).meeting(source.where)
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"Give a Survey, a DataFrame or the path of a file, not {type(source).__name__}.")
     if is_bundled(source):
         source = _bundled()[str(source)]
     elif not isinstance(source, pd.DataFrame) and looks_like_survey(source):
-        return read_survey(source, keep=[by] if by else [])
+        return read_survey(source, keep=by_names(by))
     return read_table(source, expect=expect, **table_format)
 
 
-def split_table(table: Table, by: str | None) -> dict[str | None, Table]:
-    """A table's rows for each value of a column, in the order in which they appear."""
-    if by is None:
+def group_labels(table: Table, by: By) -> Array:
+    """The group of each row."""
+    columns = {name: table.text(name) for name in by_names(by)}
+    for name, labels in columns.items():
+        if "" in labels:
+            where = table.where(labels.index(""))
+            raise InputError(f"{where}: {name} is blank. Repeat the group's name in each of its rows.")
+    return np.array([crossed_label(row) for row in zip(*columns.values(), strict=True)], object)
+
+
+def split_table(table: Table, by: By) -> dict[str | None, Table]:
+    """A table's rows for each group, in the order in which they appear."""
+    if not by:
         return {None: table}
-    labels = np.array(table.text(by), object)
-    for i in np.flatnonzero(labels == "")[:1].tolist():
-        raise InputError(f"{table.where(i)}: {by} is blank. Repeat the group's name in each of its rows.")
+    labels = group_labels(table, by)
     return {label: table.take(labels == label) for label in dict.fromkeys(labels)}
 
 

@@ -36,6 +36,7 @@ def available(result: Result) -> dict[str, Callable[[View], Chart]]:
     curves, tested = len(getattr(result, "_curves", ())) > 0, getattr(result, "_gof", None) is not None
     dated = "year" in table and table["year"].notna().any()
     candidates = [
+        ("trend", figures.trend, kind == "rates" and (dated or "period" in table)),
         ("beta", figures.beta, kind == "family"),
         ("shares", figures.shares, kind in ("family", "rules")),
         ("married", figures.married, kind == "nuptiality"),

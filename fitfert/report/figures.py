@@ -217,6 +217,14 @@ def by_age(view: View) -> Chart:
     return (replace(view, keys=view.keys | {"term": total}) if total else view.having(age=1)).forest()
 
 
+def trend(view: View) -> Chart:
+    """A direct rate over calendar years or over periods."""
+    terms = view.result._table["term"]
+    usual = [term for term in ("tfr_under_35", "tmfr_under_35", "u5mr") if (terms == term).any()]
+    view = view.having(term=[*usual, terms.iloc[0]][0])
+    return view.term_curves("year" if "year" in view.result._table else "period") or view.forest()
+
+
 def by_year(view: View) -> Chart:
     view = view.having(term="cbr" if view.result.kind == "projection" else "newly_satisfied")
     return view.term_curves("year") or view.forest()

@@ -74,7 +74,7 @@ SECTIONS = (
         "Direct rates",
         "These follow DHS's definitions and use no model, so they should match the survey's published tables.",
         [
-            *_terms("tfr", "gfr", "asfr", "tmfr", "imr", "u5mr"),
+            *_terms("tfr", "gfr", "asfr", "tmfr", "nnmr", "imr", "u5mr"),
             *_terms("srb", "srb_recent", "girls_per_1000_boys", "girls_per_1000_boys_recent"),
         ],
         [{"kind": "ages", "term": "asfr"}, {"kind": "ages", "term": "asmfr"}],

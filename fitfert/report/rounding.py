@@ -11,6 +11,7 @@ _FORMATS = {
     ",.0f": ("girls_per_1000_boys", "girls_per_1000_boys_recent"),
     ",.1f": (
         *("gfr", "gmfr", "asfr", "asmfr", "imr", "u5mr", "srb", "srb_recent", "cbr", "population"),
+        *("nnmr", "pnnmr", "cmr"),
         *("rest_mean", "median_interval", "expected_interval", "marriage_mean", "marriage_sd"),
     ),
     ".3f": ("delta", "rho", "beta", "alpha", "progression", "ever_married", "male_share", "share"),

@@ -23,8 +23,9 @@ from fitfert.forward.process import AGE
 from fitfert.forward.sterility import gompertz
 from fitfert.io import limits
 from fitfert.scenarios.interview import INTERVIEW_CMC, interview, interview_months
-from fitfert.survey.data import MAX_GROUPS, Survey
+from fitfert.survey.data import Survey
 from fitfert.survey.design import Design
+from fitfert.survey.variables import MAX_GROUPS
 
 # Towns hold a third of each state and half of its sample, so the weights matter.
 _URBAN = 1 / 3

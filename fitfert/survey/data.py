@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,20 +11,22 @@ from numpy.typing import ArrayLike
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
+from fitfert.core.grouping import By, by_names
 from fitfert.io.decoding import snake
+from fitfert.io.expression import Expression, Variable
+from fitfert.survey import variables
 from fitfert.survey.design import Design
+from fitfert.survey.rounds import Round, apparent_sample, narrowest
 
-MAX_GROUPS = 1000
-# The columns that a word given for `by` can stand for, if no column has that name.
-ALIASES = {"state": ("v024", "region"), "region": ("v024", "state"), "residence": ("v025", "urban")}
+_DHS_NAMES = {"marriage_cmc": "v509", "male": "b4", "alive": "b5", "death_age": "b7", "ideal_sons": "v627"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survey:
     """A survey's women and births. Get one from `read_survey` or `synthetic_survey`.
 
-    Dates are century-month codes (1 is January 1900). A column marked optional is absent if the file
-    has nothing to fill it, and a missing value is NaN.
+    Dates are century-month codes of the Gregorian calendar (1 is January 1900), whichever calendar the file
+    kept. A column marked optional is absent if the file has nothing to fill it, and a missing value is NaN.
 
     Attributes
     ----------
@@ -33,10 +36,13 @@ class Survey:
         (false where the first union ended, or may have, at an unknown date); `ideal_sons`,
         `ideal_daughters` and `ideal_either`; in an ever-married sample `all_women_factor` (a multiplier) and
         `all_women_factor_<group>`; and the flags `dob_imputed`, `marriage_imputed` and `counts_disagree`.
+        With several rounds, `round` numbers them from 0. If the histories are cut, `unlisted_births` counts
+        the older births that they lack.
     births : DataFrame
         One row a child, oldest first within each woman: `woman` (her row in `women`), `birth_cmc`, `order`
         (from 1), `delivery` (from 1; twins share one). Optional: `male` and `alive` (1, 0 or NaN),
-        `death_age` in months, and the flag `date_imputed`.
+        `death_age` in months, and the flag `date_imputed`. Columns that begin `group:` are groups of births.
+        In a selection of births, `counted` marks them, and the others remain as their mothers' histories.
     groups : DataFrame
         Categorical columns that `by` can name, one row a woman.
     name : str
@@ -44,9 +50,11 @@ class Survey:
     country : str or None
         The country, where the file states it.
     sample : str
-        `all` women, `ever_married` women, or `mothers` (a births recode).
+        `all` women, `ever_married` women, or `mothers` (a births recode). Of several rounds, the narrowest.
     notes : tuple of str
         What was read and left out, and which weight, stratum and cluster are used.
+    warnings : tuple of str
+        Reasons for doubt about the file, which every result repeats.
     """
 
     women: pd.DataFrame
@@ -57,7 +65,12 @@ class Survey:
     country: str | None = None
     sample: str = "all"
     notes: tuple[str, ...] = ()
-    _calendar_shift: int = 0
+    warnings: tuple[str, ...] = ()
+    _rounds: tuple[Round, ...] = (Round(),)
+    # For each grouping column: the code of each label, and the warnings if its rounds do not match.
+    _codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    _mismatches: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    _selected: bool = False
 
     def __len__(self) -> int:
         return len(self.women)
@@ -81,81 +94,242 @@ class Survey:
         mask = np.asarray(keep)
         if mask.dtype != bool or mask.shape != (len(self),):
             raise InputError(f"subset() takes one true or false value for each of the {len(self):,} women.")
-        rows = np.flatnonzero(mask)
-        return self._take(rows, np.flatnonzero(mask[self.births["woman"].to_numpy()]))
+        return self._take(*self._rows_of(mask))._reassessed(self)
 
-    def split(self, by: str) -> dict[str, Survey]:
-        """One survey for each value of a grouping column. Women with no value are in none of them.
+    def where(self, condition: str) -> Survey:
+        """The women who meet a condition, as a domain of the same sample design.
+
+        A condition on a column of births selects births, which only their sex ratio, their mortality and δ can use.
 
         Parameters
         ----------
-        by : str
-            A column of `groups`.
+        condition : str
+            Such as ``age >= 20 and residence == "rural"``. It is parsed, and never run as Python. Anyone for
+            whom it depends on a missing value is left out and counted.
+
+        Returns
+        -------
+        Survey
+        """
+        expression = Expression(condition, "--where")
+        lookup, per_birth = variables.lookup_for(self, expression)
+        truth = expression.condition(lookup)
+        among = self._counted() if per_birth else np.ones(len(self), bool)
+        chosen, unit = (truth == 1) & among, "births" if per_birth else "women"
+        if not chosen.any():
+            raise InputError(f"None of the {unit} of {self.name} meet the condition {condition!r}. Check its values.")
+        notes = [
+            f"Selected, as a domain of the whole design: {chosen.sum():,} of {among.sum():,} {unit} ({condition})."
+        ]
+        if unknown := int((np.isnan(truth) & among).sum()):
+            notes.append(f"Left out: {unknown:,} {unit} for whom that condition depends on a missing value.")
+        part = self._with_births(chosen) if per_birth else self.subset(chosen)
+        warnings = (*self.warnings, *variables.mismatches(part, expression.columns))
+        return replace(
+            part,
+            notes=(*notes, *part.notes),
+            warnings=tuple(dict.fromkeys(warnings)),
+            _selected=_is_selection(self, expression),
+        )
+
+    def define(self, name: str, values: str | ArrayLike) -> Survey:
+        """This survey with one more column that `by` and `where` can name.
+
+        Parameters
+        ----------
+        name : str
+            A new name, of letters, digits and underscores.
+        values : str or array
+            An expression, such as ``v106 >= 2``, ``bands(age, 25, 35)`` or ``cond(v024 <= 2, "north", "south")``;
+            or a value for each woman.
+
+        Returns
+        -------
+        Survey
+        """
+        if not isinstance(name, str) or not name.isidentifier() or not snake(name):
+            raise InputError(f"{name!r} cannot name a column. Use letters, digits and _, and begin with a letter.")
+        loaded = [*self.groups.columns, *(x.removeprefix(variables.BIRTH_GROUP) for x in self.births if ":" in x)]
+        if snake(name) in map(snake, [*loaded, "round"]):
+            raise InputError(f"{self.name} already has a column {name}. Give the new one another name.")
+        mismatches: tuple[str, ...] = ()
+        if isinstance(values, str):
+            expression = Expression(values, f"--define {name}")
+            lookup, per_birth = variables.lookup_for(self, expression)
+            column, mismatches = expression.variable(name, lookup), variables.mismatches(self, expression.columns)
+            notes = (*self.notes, f"Defined: {name} = {values}.")
+        else:
+            column, per_birth, notes = Variable(name, pd.Categorical(pd.Series(values))), False, self.notes
+        if len(column.labels) != (len(self.births) if per_birth else len(self)):
+            raise InputError(f"{name} needs one value for each of the {len(self):,} women.")
+        defined = replace(
+            self,
+            notes=notes,
+            _codes={**self._codes, name: column.codes},
+            _mismatches={**self._mismatches, name: mismatches},
+        )
+        if per_birth:
+            return replace(defined, births=self.births.assign(**{variables.BIRTH_GROUP + name: column.labels}))
+        return replace(defined, groups=self.groups.assign(**{name: column.labels}))
+
+    def split(self, by: By) -> dict[str, Survey]:
+        """One survey for each group, as a domain of the same sample design. Those with no value are in none.
+
+        Parameters
+        ----------
+        by : str or list of str
+            A grouping column, or several to cross. A column of births gives selections of births, as in `where`.
 
         Returns
         -------
         dict of Survey
-            By the label of each group.
+            By the label of each group. Crossed labels are joined, as in `Bihar × rural`.
         """
-        column = self.groups[self._group_name(by)]
-        codes = column.cat.codes.to_numpy()
-        present = np.unique(codes[codes >= 0])
-        if not 0 < len(present) <= MAX_GROUPS:
-            raise InputError(
-                f"{by} has {len(present):,} values. Group by a column with 1 to {MAX_GROUPS:,}, such as the state."
-            )
-        notes = self.notes
-        if missing := int((codes < 0).sum()):
-            notes += (f"Left out: {missing:,} women with no value of {by}.",)
+        groups = self._grouping(by)
+        warnings = tuple(dict.fromkeys([*self.warnings, *groups.warnings]))
+        whole = replace(self, notes=(*self.notes, *groups.notes), warnings=warnings)
+        if groups.per_birth:
+            return {label: whole._with_births(groups.positions == i) for i, label in enumerate(groups.labels)}
 
-        def rows_by_group(code: Array) -> list[Array]:
-            order = np.argsort(code, kind="stable")
-            return np.split(order, np.searchsorted(code[order], present))[1:]
+        def rows_by_group(position: Array) -> list[Array]:
+            order = np.argsort(position, kind="stable")
+            return np.split(order, np.searchsorted(position[order], np.arange(len(groups.labels))))[1:]
 
-        parts = zip(present, rows_by_group(codes), rows_by_group(codes[self.births["woman"]]), strict=True)
-        whole = replace(self, notes=notes)
-        return {str(column.cat.categories[code]): whole._take(women, births) for code, women, births in parts}
+        women, births = rows_by_group(groups.positions), rows_by_group(groups.positions[self.births["woman"]])
+        return {label: whole._take(women[i], births[i])._reassessed(self) for i, label in enumerate(groups.labels)}
 
-    def _group_name(self, by: str) -> str:
-        names = {snake(name): str(name) for name in self.groups.columns}
-        for wanted in (snake(by), *ALIASES.get(snake(by), ())):
-            if wanted in names:
-                return names[wanted]
-        raise InputError(
-            f"{self.name} has no grouping column {by!r}. It has: {', '.join(self.groups.columns) or 'none'}. "
-            f"To load another of the file's columns, use read_survey(..., keep=[{by!r}])."
-        )
+    def _grouping(self, by: By) -> variables.Grouping:
+        if not (names := by_names(by)):
+            raise InputError("Name a grouping column, such as state.")
+        return variables.grouping(self, names)
 
     def _year(self, cmc: ArrayLike) -> Array:
-        """The Gregorian year of each month code, whichever calendar the survey kept."""
-        return np.asarray((np.asarray(cmc) + self._calendar_shift - 1) // 12 + 1900)[()]
+        """The calendar year of each month code."""
+        return np.asarray((np.asarray(cmc) - 1) // 12 + 1900)[()]
+
+    def _each_round(self) -> tuple[Round, ...]:
+        return self._rounds if len(self._rounds) > 1 else (replace(self._rounds[0], sample=self.sample),)
+
+    def _round_of_women(self) -> Array:
+        return self.women["round"].to_numpy() if "round" in self.women else np.zeros(len(self), np.int8)
+
+    def _unlisted_births(self) -> Array:
+        """How many births of each woman come before those that are listed. NaN if that is not known."""
+        return self.women["unlisted_births"].to_numpy() if "unlisted_births" in self.women else np.zeros(len(self))
+
+    def _counted(self) -> Array:
+        """Which births are in the selection of births, if one was made."""
+        return self.births["counted"].to_numpy() if "counted" in self.births else np.ones(len(self.births), bool)
+
+    def _rows_of(self, women: Array) -> tuple[Array, Array]:
+        return np.flatnonzero(women), np.flatnonzero(women[self.births["woman"].to_numpy()])
+
+    def _with_births(self, chosen: Array) -> Survey:
+        mothers = np.bincount(self.births["woman"].to_numpy()[chosen], minlength=len(self)) > 0
+        return replace(self, births=self.births.assign(counted=chosen))._take(*self._rows_of(mothers))
 
     def _take(self, women: Array, births: Array) -> Survey:
         children = self.births.take(births).reset_index(drop=True)
         children["woman"] = np.searchsorted(women, children["woman"].to_numpy()).astype(np.int32)
-        return replace(
+        part = replace(
             self,
             women=self.women.take(women).reset_index(drop=True),
             births=children,
             _design=self._design.subset(women),
             groups=self.groups.take(women).reset_index(drop=True) if self.groups.shape[1] else self.groups,
         )
+        return part._without_empty_rounds() if len(self._rounds) > 1 and len(women) else part
 
-    def _require(self, purpose: str, *columns: str, childless: bool = False) -> None:
-        """Refuse unless the survey has these optional columns and, if asked, its childless women."""
-        if childless and self.sample == "mothers":
-            raise InputError(
-                f"{self.name} is a births recode, which lacks childless women, and {purpose} would be wrong "
-                "without them. Use the women's (individual, IR) recode of the same survey."
+    def _without_empty_rounds(self) -> Survey:
+        position, present = pd.factorize(self._round_of_women(), sort=True)
+        rounds = [self._rounds[i] for i in present]
+        absent = list(frozenset.intersection(*(each.lacks for each in rounds)))
+        women = self.women.assign(round=position.astype(np.int16))
+        return replace(
+            self,
+            women=women.drop(columns=absent if len(rounds) > 1 else [*absent, "round"], errors="ignore"),
+            births=self.births.drop(columns=absent, errors="ignore"),
+            sample=narrowest([each.sample for each in rounds]),
+            _rounds=tuple(rounds),
+        )
+
+    def _reassessed(self, whole: Survey) -> Survey:
+        """This part of `whole`, taken as wives or as mothers in any round in which it has kept only those."""
+        age = (self.women["interview_cmc"] - self.women["dob_cmc"]).to_numpy() // 12
+        mother = np.bincount(self.births["woman"], minlength=len(self)) + self._unlisted_births() > 0
+        # If everyone in the whole has married, as in some simulations, then no single woman was removed.
+        had_single = "ever_married" in self.women and not whole.women["ever_married"].all()
+        rounds = []
+        for i, each in enumerate(self._each_round()):
+            own = self._round_of_women() == i
+            married = self.women["ever_married"].to_numpy()[own] if had_single else None
+            sample = narrowest([each.sample, apparent_sample(age[own], married, mother[own])])
+            lacks = each.lacks if sample == each.sample else each.lacks | {"all_women_factor"}
+            rounds.append(replace(each, sample=sample, lacks=lacks))
+        return replace(self, sample=narrowest([each.sample for each in rounds]), _rounds=tuple(rounds))
+
+    def _subject(self, each: Round) -> str:
+        """How a message names a round."""
+        return f"round {each.label}" if "round" in self.women or each.lacks - {"all_women_factor"} else self.name
+
+    def _obstacle(
+        self, purpose: str, *columns: str, childless: bool = False, months: float = np.inf, per_birth: bool = False
+    ) -> str | None:
+        """Why the survey cannot serve a purpose, and the remedy; or None if it can.
+
+        The purpose needs these optional `columns` in every round, `childless` women if so asked, and all the
+        births of the last `months`, where a negative number needs none. Only one that is `per_birth` can use a
+        selection of births.
+        """
+        if "counted" in self.births and not per_birth:
+            return _births_are_not_women("The selection", purpose)
+        for each in self._each_round():
+            subject = self._subject(each)
+            without = (
+                f" Or leave that round out, with --where 'round != \"{each.label}\"'." if "round" in self.women else ""
             )
-        dhs = {"marriage_cmc": "v509", "male": "b4", "alive": "b5", "death_age": "b7", "ideal_sons": "v627"}
-        for column in columns:
-            if column not in self.women and column not in self.births:
-                plain = "death_cmc" if column == "death_age" else column
-                raise InputError(
-                    f"{self.name} has no column {plain} ({dhs[column]} in a DHS file), which {purpose} "
-                    "needs. Export the file again with it, or name it in a column map."
+            if childless and each.sample == "mothers":
+                return (
+                    f"{subject} has mothers only, as a births recode does. It lacks childless women, and {purpose} "
+                    f"would be wrong without them. Use all the women of the women's (individual, IR) recode.{without}"
                 )
+            if months >= 0 and (reason := each.missing_births(months)):
+                needed = "every birth" if months == np.inf else f"those of the last {months:.0f}"
+                return f"{subject} {reason}, and {purpose} needs {needed}. Use a file with whole histories.{without}"
+            for column in columns:
+                if column in each.lacks or (column not in self.women and column not in self.births):
+                    plain = "death_cmc" if column == "death_age" else column
+                    return (
+                        f"{subject} has no column {plain} ({_DHS_NAMES[column]} in a DHS file), which {purpose} "
+                        f"needs. Export the file again with it, or name it in a column map.{without}"
+                    )
+        return None
+
+    def _require_women(self, columns: list[str], purpose: str) -> None:
+        """Refuse any of these grouping columns that is absent, or is one of births."""
+        for name in columns:
+            if variables.find(self, name)[1]:
+                raise InputError(_births_are_not_women(name, purpose))
+
+    def _require(
+        self, purpose: str, *columns: str, childless: bool = False, months: float = np.inf, per_birth: bool = False
+    ) -> None:
+        """Refuse if there is an `_obstacle`. Unless told otherwise, it asks for whole birth histories."""
+        if obstacle := self._obstacle(purpose, *columns, childless=childless, months=months, per_birth=per_birth):
+            raise InputError(obstacle)
+
+
+def _is_selection(survey: Survey, condition: Expression) -> bool:
+    """Whether women were chosen within rounds, so that a round's all-women factors need not hold for them."""
+    return survey._selected or bool(set(map(snake, condition.columns)) - {"round", "v000"})
+
+
+def _births_are_not_women(subject: str, purpose: str) -> str:
+    """Why a column that varies within a mother cannot divide women."""
+    return (
+        f"{subject} differs between the births of one mother, and the unit of {purpose} is the woman. Use a column "
+        "of women. Groups of births serve in `rates --no-fertility` and in `fit feticide`."
+    )
 
 
 def birth_table(woman: Array, birth_cmc: Array, **columns: Array) -> pd.DataFrame:

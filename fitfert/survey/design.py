@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,17 @@ class Design:
         within = np.arange(women) if cluster is None else np.unique(cluster, return_inverse=True)[1]
         pairs, codes = np.unique(strata.astype(np.int64) * women + within, return_inverse=True)
         return cls(codes, pairs // max(women, 1), np.bincount(pairs // max(women, 1)))
+
+    @classmethod
+    def joined(cls, designs: Sequence[Design]) -> Design:
+        """Independent samples, one after another, with no stratum or cluster in common."""
+        clusters = np.cumsum([0, *(design.clusters for design in designs)])
+        strata = np.cumsum([0, *(len(design.sampled) for design in designs)])
+        return cls(
+            np.concatenate([design.cluster + clusters[i] for i, design in enumerate(designs)]),
+            np.concatenate([design.stratum + strata[i] for i, design in enumerate(designs)]),
+            np.concatenate([design.sampled for design in designs]),
+        )
 
     @property
     def clusters(self) -> int:

@@ -38,7 +38,7 @@ def test_a_poor_fit_is_among_the_findings(run, tmp_path, data):
 def test_a_births_recode_gives_what_it_can(run, tmp_path, data):
     _, err = run(f"report '{data}/dhs-model/births.dta'")
     page = read(tmp_path / "report.html")
-    assert "Not estimated (family): births.dta is a births recode" in err
+    assert "Not estimated (family): births.dta has mothers only" in err
     assert "Under-five mortality was 150.1" in page
     assert "First births show a deficit" in page
     assert "total fertility was" not in page

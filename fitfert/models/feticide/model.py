@@ -9,6 +9,7 @@ from typing import Any
 
 from fitfert.core.composition import NATURAL_RATIO, natural_share
 from fitfert.core.errors import InputError, check_choice, check_count, check_number
+from fitfert.core.grouping import By, by_text
 from fitfert.core.level import takes_level
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.estimation import GroupFit
@@ -20,9 +21,10 @@ from fitfert.models.feticide.binomial import fit_strata
 from fitfert.models.feticide.fitted import FittedFeticide
 from fitfert.models.feticide.published import RATIOS, table_strata, total_groups
 from fitfert.models.feticide.strata import Strata
-from fitfert.models.feticide.survey_births import BirthFilter, survey_strata
+from fitfert.models.feticide.survey_births import BUILT_IN, BirthFilter, survey_strata
 from fitfert.models.inputs import split_table, survey_or_table
 from fitfert.survey.data import Survey
+from fitfert.survey.variables import mismatches
 
 _METHODS = {"mle": "maximum likelihood", "moments": "moments"}
 
@@ -53,8 +55,8 @@ class Feticide(Model):
     multiples : {"overall", "drop", "keep"}
         Multiple births, and those after them, count only overall and by period; or nowhere; or everywhere, with
         a second twin taken to follow the first.
-    by : str, optional
-        Estimate for each value of this column separately.
+    by : str or list of str, optional
+        Estimate for each value of this column separately, or of several crossed. It may be a column of births.
     decimal, encoding, sheet : str, optional
         How to read a table, where the file does not settle it.
 
@@ -83,11 +85,12 @@ class Feticide(Model):
         years: tuple[int, int] | None = None,
         period: int = 5,
         multiples: str = "overall",
-        by: str | None = None,
+        by: By = None,
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> None:
+        by = by_text(by)
         self._ratio, self._natural = natural_ratio, natural_share(natural_ratio)
         self._covariates, self._numeric = ([x] if isinstance(x, str) else list(x) for x in (covariates, numeric))
         if years is not None:
@@ -109,12 +112,11 @@ class Feticide(Model):
         )
         self._data: Survey | Table = source
         if isinstance(source, Survey):
-            source._require("δ", "male")
             if self._mortality:
                 raise InputError(
                     "A birth history includes the children who died, so it needs no mortality. Leave it out."
                 )
-            self._use(source, by)
+            self._use(source, by, "male", purpose="δ", childless=False, months=0, per_birth=True)
         elif years is not None:
             raise InputError("years selects a survey's births. For a table, delete the rows that you do not want.")
         else:
@@ -186,11 +188,15 @@ class Feticide(Model):
             if not self._covariates and not self._numeric:
                 return found
             model = (self._covariates, self._numeric, self._natural)
+            doubts: tuple[str, ...] = ()
             if isinstance(part, Survey):
+                doubts = mismatches(part, [x for x in (*self._covariates, *self._numeric) if x not in BUILT_IN])
                 rows, notes = regression.survey_regression(part, self._birth_filter, *model)
             else:
                 rows, notes = regression.table_regression(part, *model)
-            return replace(found, rows=found.rows + rows, notes=(*found.notes, *notes))
+            return replace(
+                found, rows=found.rows + rows, notes=(*found.notes, *notes), warnings=(*found.warnings, *doubts)
+            )
 
         return self._fit(
             fitter, _METHODS[method], self._parts(), ["p_value is the one-sided test of δ = 0 against δ > 0."]

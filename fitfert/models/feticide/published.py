@@ -6,12 +6,13 @@ import numpy as np
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
+from fitfert.core.grouping import by_names
 from fitfert.core.result import group_column
 from fitfert.io.decoding import snake
 from fitfert.io.tables import Table
 from fitfert.io.totals import is_summary, is_total, named_totals, total_rows
 from fitfert.models.feticide.strata import Strata
-from fitfert.models.inputs import checked, find_column
+from fitfert.models.inputs import checked, find_column, group_labels
 
 RATIOS = ("male_share", "girls_per_1000_boys", "boys_per_100_girls")
 _DEATHS = ("mortality", "imr", "infant_mortality", "infant_mortality_rate")
@@ -92,7 +93,7 @@ def _survival(table: Table, given: tuple[float, float] | None) -> tuple[Array, l
 
 def table_labels(table: Table, by: str | None) -> dict[str, list[str]]:
     """The grouping columns other than `by`, under their names in the result."""
-    names = [name for name in table.columns if name not in _READ and name != snake(by or "")]
+    names = [name for name in table.columns if name not in _READ and name not in map(snake, by_names(by))]
     return {
         name if name in ("earlier", "year", "period", "order") else group_column(name): table.text(name)
         for name in names
@@ -110,8 +111,8 @@ def total_groups(table: Table, by: str | None) -> list[str]:
     """The groups of `by` whose rows all add up those of other groups."""
     if by is None:
         return []
-    groups, labels = np.array(table.text(by)), table_labels(table, by)
-    summary = _total_rows(table, {by: table.text(by)} | labels)
+    groups, labels = group_labels(table, by), table_labels(table, by)
+    summary = _total_rows(table, {name: table.text(name) for name in by_names(by)} | labels)
     found = [group for group in dict.fromkeys(groups.tolist()) if summary[groups == group].all()]
     # A group that has only its row of all births is no total of the others.
     own = named_totals(list(zip(*labels.values(), strict=True))) if labels else np.zeros(len(table), bool)

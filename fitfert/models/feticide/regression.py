@@ -15,6 +15,7 @@ from fitfert.core.errors import InputError
 from fitfert.inference.sandwich import FEW_CLUSTERS, degrees_of_freedom
 from fitfert.models.feticide.strata import Strata
 from fitfert.models.feticide.survey_births import BUILT_IN, BirthFilter, CountedBirths
+from fitfert.survey import variables
 from fitfert.survey.covariates import Factors, covariate_cells, design_matrix
 from fitfert.survey.data import Survey
 from fitfert.survey.design import Design
@@ -62,8 +63,9 @@ def survey_regression(
         if name in BUILT_IN:
             factors[name] = births.categories(name, birth_filter.period)
         else:
-            column = survey.groups[survey._group_name(name)].cat
-            factors[name] = [str(level) for level in column.categories], column.codes.to_numpy()[births.woman]
+            [column], _ = variables.aligned(survey, [name], per_birth=True)
+            labels = [str(x) for x in column.labels.categories]
+            factors[name] = labels, column.labels.codes[births.row]
     codes = np.array([codes for _, codes in factors.values()], int)
     known = (codes >= 0).all(axis=0)
     if not known.any():

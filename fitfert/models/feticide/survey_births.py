@@ -43,6 +43,7 @@ class BirthFilter:
 class CountedBirths:
     """The births that count. `history` is a position in the histories, and `plain` is false after a multiple."""
 
+    row: Array
     woman: Array
     male: Array
     weight: Array
@@ -56,12 +57,19 @@ class CountedBirths:
     @classmethod
     def of(cls, survey: Survey, birth_filter: BirthFilter) -> CountedBirths:
         births, earlier = survey.births, Earlier.of(survey.births)
-        woman, before = births["woman"].to_numpy(), births["order"].to_numpy().astype(int) - 1
+        woman = births["woman"].to_numpy()
+        unlisted = survey._unlisted_births()[woman]
+        if np.isnan(unlisted).any():
+            raise InputError(
+                f"{survey.name} lists only recent births and does not give their order. Export it again with "
+                "bord or v201."
+            )
+        before = births["order"].to_numpy().astype(int) - 1 + unlisted.astype(int)
         # The sequence as a binary number with a leading 1, which lists the histories in their order.
         code, boy = np.zeros(len(woman), int), earlier.male == 1
         for back in range(1, _LONGEST + 1):
             code += (np.roll(boy, back) & (before >= back)) * (1 << back - 1)
-        spelled = (before <= _LONGEST) & (earlier.unknown == 0)
+        spelled = (before <= _LONGEST) & (earlier.unknown == 0) & (unlisted == 0)
         unspelled = 2 ** (_LONGEST + 1) - 2 + np.minimum(before, _LAST_ORDER - 1)
         history = np.where(spelled, code + (1 << np.minimum(before, _LONGEST)) - 1, unspelled)
         plain = ~earlier.multiple & (earlier.multiples == 0) | (birth_filter.multiples == "keep")
@@ -70,6 +78,8 @@ class CountedBirths:
             "of unknown sex": np.isnan(earlier.male),
             "with a weight of 0": survey.women["weight"].to_numpy()[woman] <= 0,
         }
+        if not survey._counted().all():
+            reasons = {"of the same mothers that were not selected": ~survey._counted()} | reasons
         if birth_filter.years:
             first, last = birth_filter.years
             reasons[f"outside {first}-{last}"] = (year < first) | (year > last)
@@ -83,9 +93,14 @@ class CountedBirths:
             notes.append(
                 f"{apart:,} births that are multiple, or follow a multiple birth, count only overall and by period."
             )
+        if unlisted[kept].any():
+            notes.append(
+                "The histories are cut. Birth order counts the births that are not listed, and a birth that follows "
+                "one of them is in no stratum of earlier sexes."
+            )
         woman = woman[kept]
         parts = (history[kept], plain[kept], earlier.last[kept], is_recent(survey)[kept], year[kept])
-        return cls(woman, boy[kept], weights(survey, woman)[woman], *parts, tuple(notes))
+        return cls(np.flatnonzero(kept), woman, boy[kept], weights(survey, woman)[woman], *parts, tuple(notes))
 
     def periods(self, width: int) -> tuple[list[str], Array]:
         """The calendar periods, and each birth's."""

@@ -144,8 +144,7 @@ class Nuptiality(Model):
     _kind, _name = "nuptiality", "Coale-McNeil marriage schedule"
 
     def __init__(self, survey: Survey, *, fixed: Mapping[str, float] | None = None, by: str | None = None) -> None:
-        check_survey("Nuptiality", survey)._require("a marriage schedule", "marriage_cmc", childless=True)
-        self._use(survey, by)
+        self._use(check_survey("Nuptiality", survey), by, "marriage_cmc", purpose="a marriage schedule", months=-1)
         self._fixed = dict(fixed or {})
         check_names("fixed", self._fixed, SCHEDULE.names)
 

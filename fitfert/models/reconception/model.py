@@ -8,6 +8,7 @@ from typing import Any
 
 from fitfert.core.composition import ABORTION_MONTHS, NATURAL_RATIO, feticide_by_class, natural_share
 from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.grouping import by_text
 from fitfert.core.level import takes_level
 from fitfert.core.parameters import RestLike
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
@@ -90,10 +91,9 @@ class Reconception(Model):
             {"decimal": decimal, "encoding": encoding, "sheet": sheet},
         )
         if isinstance(self._data, Survey):
-            self._data._require("reconception", "male")
-            self._use(self._data, by)
+            self._use(self._data, by, "male", purpose="reconception", childless=False)
         else:
-            self._source, self._by = self._data.name, by
+            self._source, self._by = self._data.name, by_text(by)
 
     def _builders(self, alike: bool = False) -> Builders:
         if self._survey is None:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from fitfert.core.errors import InputError, check_choice, check_count, check_number
+from fitfert.core.grouping import by_text
 from fitfert.core.level import takes_level
 from fitfert.core.parameters import RestLike, rest_distribution
 from fitfert.forward.singh_yadava import most_births
@@ -130,13 +131,12 @@ class SinghYadava(Model):
         )
         self._counters: dict[str | None, Callable[[], tabulate.BirthCounts]]
         if not isinstance(source, Survey):
-            self._source, self._by = source.name, by
+            self._source, self._by = source.name, by_text(by)
             tables = {group: tabulate.from_table(rows) for group, rows in split_table(source, by).items()}
             self._total_groups = tabulate.total_groups(tables)
             self._counters = {group: partial(replace, counts) for group, counts in tables.items()}
             return
-        source._require("births in a window", "marriage_cmc", childless=True)
-        self._use(source, by)
+        self._use(source, by, "marriage_cmc", purpose="births in a window", months=12 * self._window)
         if abs(12 * self._window - round(12 * self._window)) > 1e-6:
             raise InputError(f"A survey dates births by month, and {window:g} years is not a whole number of months.")
         ages = (

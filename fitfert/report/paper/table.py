@@ -258,8 +258,8 @@ def _verbatim(named: dict[str, Result], caption: str, notes: list[str]) -> Paper
     if len(named) > 1:
         raise InputError("A test of fit cannot stand beside other results. Make a table of it alone.")
     [result] = named.values()
-    header, *rows = text.cells(result._table)
+    header, *rows = text.cells(result._shown())
     body = tuple(Line(row[0], tuple(row[1:])) for row in rows)
-    data = result._table.assign(result=result.title, label="")[["result", "label", *result._table]]
+    data = result._shown().assign(result=result.title, label="")[["result", "label", *result._shown()]]
     words = tuple(capital(name.replace("_", " ")) for name in header[1:])
     return PaperTable(caption, words, body, (*notes, *result._details(), *_warnings(named)), data)

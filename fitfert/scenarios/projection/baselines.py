@@ -98,7 +98,7 @@ def _populations(
 
 
 def _from_survey(survey: Survey, standard: LifeTable) -> tuple[LifeTable, str]:
-    survey._require("a life table", "male", "alive", "death_age")
+    survey._require("a life table", "male", "alive", "death_age", months=180, per_birth=True)
     found = rates(survey, mortality_months=120, fertility=False)
     infant, under_five = ([found.row(term, sex=sex).estimate / 1000 for sex in SEXES] for term in ("imr", "u5mr"))
     if not min(under_five) > 0 or np.isnan(under_five).any():

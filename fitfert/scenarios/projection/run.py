@@ -137,7 +137,7 @@ def project(
         own += wishes[group].rows() if wishes else []
         rows += [{found.by: group, **row} for row in own] if found.by else own
     if wishes and isinstance(source, Result):
-        fitted = source.tidy().query("term == 'share'")
+        fitted = source._table.query("term == 'share'")
         if source.level != current_level():
             fitted = fitted.drop(columns=["lower", "upper"])
         rows += fitted.filter([*filter(None, [found.by]), "term", "rule", *NUMBERS]).to_dict("records")
@@ -239,7 +239,11 @@ def _ideals(survey: Survey | None, found: Processes, scenarios: list[Scenario]) 
         raise InputError("The scenario `ideals` needs the survey that asked for them: give ideals=, or --ideals.")
     if found.by is None:
         return {None: stated_ideals(survey)}
-    loaded = [name for name in source_columns(found.by) if snake(name) in map(snake, survey.groups.columns)]
+    loaded = [
+        name
+        for name in source_columns(found.by)
+        if {*map(snake, name.split(","))} <= {*map(snake, survey.groups.columns)}
+    ]
     splits = [survey.split(name) for name in loaded or source_columns(found.by)[-1:]]
     parts = max(splits, key=lambda split: len(split.keys() & found.groups.keys()))
     if absent := [group for group in found.groups if group not in parts]:

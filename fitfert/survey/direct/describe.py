@@ -6,8 +6,8 @@ import numpy as np
 
 from fitfert.core.result import Result, tidy_table
 from fitfert.survey.data import Survey, check_survey
-
-_SAMPLES = {"all": "all women", "ever_married": "ever-married women", "mothers": "mothers"}
+from fitfert.survey.rounds import SAMPLES
+from fitfert.survey.variables import BIRTH_GROUP, BUILT_IN
 
 
 def describe(survey: Survey) -> Result:
@@ -34,14 +34,14 @@ def describe(survey: Survey) -> Result:
     1
     """
     check_survey("describe()", survey)
-    women, births = survey.women, survey.births
+    women, births = survey.women, survey.births[survey._counted()]
     weight = women["weight"].to_numpy()
     age = (women["interview_cmc"] - women["dob_cmc"]).to_numpy() // 12
-    parity = np.bincount(births["woman"], minlength=len(women))
+    parity = np.bincount(survey.births["woman"], minlength=len(women)) + survey._unlisted_births()
     figures = {"women": len(women), "weighted_women": weight.sum()}
-    if "ever_married" in women:
+    if "ever_married" in women and not any("ever_married" in each.lacks for each in survey._rounds):
         figures["ever_married"] = women["ever_married"].sum()
-    figures |= {"mothers": (parity > 0).sum(), "births": len(births)}
+    figures |= {"mothers": np.nan if np.isnan(parity).any() else (parity > 0).sum(), "births": len(births)}
     if "male" in births:
         figures |= {"boys": (births["male"] == 1).sum(), "girls": (births["male"] == 0).sum()}
     if "alive" in births:
@@ -53,17 +53,23 @@ def describe(survey: Survey) -> Result:
             "mean_age": np.average(age, weights=weight),
             "mean_births": np.average(parity, weights=weight),
         }
-        years = survey._year([women["interview_cmc"].min(), women["interview_cmc"].max()])
-        notes.append(
-            f"A sample of {_SAMPLES[survey.sample]} aged {age.min()}-{age.max()}, interviewed in "
-            f"{'-'.join(map(str, np.unique(years)))}{f' in {survey.country}' if survey.country else ''}."
-        )
+        for i, each in enumerate(survey._each_round()):
+            own = survey._round_of_women() == i
+            years = survey._year([women["interview_cmc"][own].min(), women["interview_cmc"][own].max()])
+            notes.append(
+                f"{f'Round {each.label} is a' if 'round' in women else 'A'} sample of {SAMPLES[each.sample]} aged "
+                f"{age[own].min()}-{age[own].max()}, interviewed in {'-'.join(map(str, np.unique(years)))}"
+                f"{f' in {survey.country}' if survey.country else ''}."
+            )
     notes.append("Counts are unweighted. mean_age (completed years) and mean_births (per woman) are weighted.")
     groups = [f"{name} ({column.nunique():,} values)" for name, column in survey.groups.items()]
-    notes.append(f"Grouping columns loaded: {', '.join(groups) or 'none'}.")
+    groups += [f"{name.removeprefix(BIRTH_GROUP)} (of births)" for name in births if name.startswith(BIRTH_GROUP)]
+    notes.append(f"Grouping columns loaded: {', '.join(groups) or 'none'}. Always there: {', '.join(BUILT_IN)}.")
+    mismatches = [line for name in survey.groups for line in survey._mismatches.get(name, ())]
     return Result(
         kind="describe",
         title=f"Survey: {survey.name}",
         _table=tidy_table({"term": term, "estimate": float(value)} for term, value in figures.items()),
         _remarks=(*notes, *survey.notes),
+        warnings=tuple(dict.fromkeys([*survey.warnings, *mismatches])),
     )

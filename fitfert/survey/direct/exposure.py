@@ -10,6 +10,7 @@ import numpy as np
 
 from fitfert.core.arrays import Array
 from fitfert.survey.data import Survey
+from fitfert.survey.direct.windows import Window, as_window
 
 AGES = tuple(range(15, 50, 5))
 # The ages, in months, that bound the segments of DHS's child life table.
@@ -47,21 +48,25 @@ def _standing_for(weight: Array, known: Array, missing: Array, classings: Iterab
     return factor
 
 
-def fertility_tally(survey: Survey, months: int, *, marital: bool = False, factor: Array | float = 1.0) -> Tally:
-    """Births and woman-years in the whole months before the interview's, by five-year age group.
+def fertility_tally(
+    survey: Survey, window: Window | int, *, marital: bool = False, factor: Array | float = 1.0
+) -> Tally:
+    """Births and woman-years in a window, or in so many whole months before the interview's, by five-year age group.
 
     The cells are those of `AGES`, then one for births at other ages, which has no exposure. With `marital`,
     only time from the start of the first union to its end, where that is dated, counts. `factor` multiplies
     each woman's exposure and not her births. Wives with no marriage date are represented by the others of their age.
     """
     women = survey.women
-    dob, end = women["dob_cmc"].to_numpy(), women["interview_cmc"].to_numpy()
-    start = end - months
+    dob, interview = women["dob_cmc"].to_numpy(), women["interview_cmc"].to_numpy()
+    window = as_window(window)
+    start, end = window.bounds(interview)
     stands_for = np.ones(len(women))
     if marital:
         dated = women["marriage_cmc"].notna().to_numpy()
         undated = np.asarray(women.get("ever_married", False), bool) & ~dated
-        ages = [(end - dob) // 12, (end - dob) // 60]
+        ages = [(interview - dob) // 12, (interview - dob) // 60]
+        ages = [age * len(survey._rounds) + survey._round_of_women() for age in ages]
         stands_for = _standing_for(women["weight"].to_numpy(), dated, undated, ages)
         start = np.maximum(start, women["marriage_cmc"].fillna(women["interview_cmc"]).to_numpy().astype(int))
         if "marriage_end_cmc" in women:
@@ -70,7 +75,7 @@ def fertility_tally(survey: Survey, months: int, *, marital: bool = False, facto
     exposure, cases = np.zeros((survey._design.clusters, cells)), np.zeros(cells)
     # A window touches few age groups, so step through each woman's own and not through all seven.
     first = (start - dob) // 60
-    for step in range(months // 60 + 2):
+    for step in range(window.months // 60 + 2):
         group = first + step
         lived = np.minimum(end - dob, 60 * (group + 1)) - np.maximum(start - dob, 60 * group)
         cell = group - AGES[0] // 5
@@ -97,7 +102,7 @@ def _dated_deaths_factor(survey: Survey, age: Array, relevant: Array) -> Array:
     return _standing_for(weight, dated & relevant, undated & relevant, classings)
 
 
-def mortality_tally(survey: Survey, months: int, children: Array) -> Tally:
+def mortality_tally(survey: Survey, window: Window | int, children: Array) -> Tally:
     """Deaths and children at risk in each of `SEGMENTS`, among the births for which `children` is true.
 
     A cohort that passes through a segment partly outside the window counts half. At the interview end its
@@ -105,11 +110,14 @@ def mortality_tally(survey: Survey, months: int, children: Array) -> Tally:
     an unknown age is represented by the dated deaths of the same sex and year of birth.
     """
     mother = survey.births["woman"].to_numpy()
-    age = survey.women["interview_cmc"].to_numpy()[mother] - survey.births["birth_cmc"].to_numpy()
-    relevant = age <= months + SEGMENTS[-1]
-    stands_for = _dated_deaths_factor(survey, age, relevant)
+    interview, born = survey.women["interview_cmc"].to_numpy(), survey.births["birth_cmc"].to_numpy()
+    start, end = as_window(window).bounds(interview)
+    age, months = end[mother] - born, (end - start)[mother]
+    relevant = (age <= months + SEGMENTS[-1]) & (age >= 0) & (months > 0) & survey._counted()
+    stands_for = _dated_deaths_factor(survey, np.maximum(age, 0), relevant)
     rows = np.flatnonzero(children & relevant & (stands_for > 0))
-    mother, age = mother[rows], age[rows]
+    mother, age, months = mother[rows], age[rows], months[rows]
+    ends_earlier = (end < interview)[mother]
     died = np.nan_to_num(survey.births["death_age"].to_numpy()[rows], nan=np.inf)
     design = survey._design
     cluster, weight = design.cluster[mother], survey.women["weight"].to_numpy()[mother] * stands_for[rows]
@@ -118,19 +126,23 @@ def mortality_tally(survey: Survey, months: int, children: Array) -> Tally:
         entered = (died >= low) & (age > low) & (age <= months + high)
         early = age > months + low
         share = entered * np.where(early | (age <= high), 0.5, 1.0)
-        death = (entered & (died < high)) * np.where(early, 0.5, 1.0)
+        death = (entered & (died < high)) * np.where(early | (ends_earlier & (age <= high)), 0.5, 1.0)
         deaths.append(np.bincount(cluster, weight * death, design.clusters))
         risk.append(np.bincount(cluster, weight * share, design.clusters))
         cases.append(share.sum())
     return Tally(np.column_stack(deaths), np.column_stack(risk), np.array(cases))
 
 
-def sex_tally(survey: Survey, months: int) -> Tally:
-    """Boys among births of known sex: in one cell those of the last `months`, in another the earlier ones."""
+def sex_tally(survey: Survey, window: Window | int) -> Tally:
+    """Boys among births of known sex: in one cell those of a window, and in another the rest.
+
+    A number of months includes the interview's own month, as NFHS's sex ratio does.
+    """
     male = survey.births["male"].to_numpy()
-    known = ~np.isnan(male)
-    mother = survey.births["woman"].to_numpy()[known]
-    age = survey.women["interview_cmc"].to_numpy()[mother] - survey.births["birth_cmc"].to_numpy()[known]
-    cell = (age >= months).astype(np.int8)
+    known = ~np.isnan(male) & survey._counted()
+    mother, born = survey.births["woman"].to_numpy()[known], survey.births["birth_cmc"].to_numpy()[known]
+    interview = survey.women["interview_cmc"].to_numpy()
+    start, end = as_window(window).bounds(interview if isinstance(window, Window) else interview + 1)
+    cell = ((born < start[mother]) | (born >= end[mother])).astype(np.int8)
     boys = _by_cluster(survey, mother, cell, male[known], 2)
     return Tally(boys, _by_cluster(survey, mother, cell, np.ones(len(cell)), 2), np.bincount(cell, minlength=2))

@@ -12,6 +12,15 @@ from fitfert.core.arrays import Array
 from fitfert.core.result import Result, tidy_table
 from fitfert.survey.data import Survey, check_survey
 
+_NEEDED_BY = {
+    "marriage_cmc": ("marriage_undated",),
+    "male": ("sex_missing",),
+    "alive": ("survival_missing",),
+    "death_age": ("death_age_missing",),
+    "date_imputed": ("birth_date_imputed",),
+}
+_NEED_WHOLE_HISTORIES = {"conceived_before_union", "birth_displacement", "interval_heaping", "counts_disagree"}
+
 
 @dataclass(frozen=True)
 class _Check:
@@ -136,6 +145,11 @@ def data_quality(survey: Survey) -> Result:
     """
     check_survey("data_quality()", survey)
     checks = [*_women_checks(survey), *_birth_checks(survey)]
+    lacking = {term for each in survey._rounds for column in each.lacks for term in _NEEDED_BY.get(column, (column,))}
+    if any(each.listed_months is not None for each in survey._rounds):
+        lacking |= _NEED_WHOLE_HISTORIES
+    skipped = [check.term for check in checks if check.term in lacking]
+    checks = [check for check in checks if check.term not in lacking]
     table = tidy_table({"term": check.term, "estimate": check.value} for check in checks).assign(
         found=[check.found for check in checks],
         cases=[check.cases for check in checks],
@@ -150,6 +164,8 @@ def data_quality(survey: Survey) -> Result:
         if check.bad
     ]
     notes = ["The figures are unweighted and describe the records, so they have no intervals."]
+    if skipped:
+        notes.append(f"Not checked, since a round lacks their columns or its older births: {', '.join(skipped)}.")
     if "date_imputed" not in survey.births:
         notes.append("The file does not say which birth dates were imputed (b10 in a DHS file).")
     return Result(
@@ -157,5 +173,5 @@ def data_quality(survey: Survey) -> Result:
         title=f"Data quality: {survey.name}",
         _table=table,
         _remarks=(*notes, *(note for note in survey.notes if note.startswith("Left out"))),
-        warnings=tuple(warnings),
+        warnings=(*survey.warnings, *warnings),
     )

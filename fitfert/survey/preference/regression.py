@@ -13,6 +13,7 @@ from scipy import special
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import wald
 from fitfert.core.errors import InputError
+from fitfert.survey import variables
 from fitfert.survey.covariates import covariate_cells, design_matrix
 from fitfert.survey.data import Survey
 from fitfert.survey.design import FEW_CLUSTERS
@@ -56,8 +57,8 @@ class Regression:
 
     def _factor(self, name: str, survey: Survey, intervals: BirthIntervals) -> tuple[list[str], Array]:
         if name not in BUILT_IN:
-            column = survey.groups[survey._group_name(name)].cat
-            return [str(level) for level in column.categories], column.codes.to_numpy()[intervals.woman]
+            column = variables.find(survey, name)[0].labels
+            return [str(level) for level in column.categories], column.codes[intervals.woman]
         if name in self.numeric:
             values, codes = np.unique(intervals.year if name == "period" else intervals.mother_age, return_inverse=True)
             return [str(value) for value in values], codes

@@ -12,12 +12,14 @@ from scipy import special
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import Scale, wald
 from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.grouping import By, by_names, by_text
 from fitfert.core.level import percent, takes_level
 from fitfert.core.result import NUMBERS, Result, group_column, grouped_notes, grouped_warnings, tidy_table
 from fitfert.survey.data import Survey, check_survey
 from fitfert.survey.preference.estimators import LEAST_CASES, CellEstimates, MonthlyLifeTable, sex_ratio
 from fitfert.survey.preference.intervals import BirthIntervals, families, family_name
 from fitfert.survey.preference.regression import BUILT_IN, Regression, period_name
+from fitfert.survey.variables import mismatches
 
 _SCALES: dict[str, Scale] = {"progression": "logit", "median_interval": "log", "girls_per_1000_boys": "log"}
 
@@ -26,7 +28,7 @@ _SCALES: dict[str, Scale] = {"progression": "logit", "median_interval": "log", "
 def preference(
     survey: Survey,
     *,
-    by: str | None = None,
+    by: By = None,
     period: int | None = None,
     years: tuple[int, int] | None = None,
     children: int = 4,
@@ -84,10 +86,10 @@ def preference(
     period = None if period is None else check_count("period", period, 1, 100)
     children = check_count("children", children, 1, 10)
     covariates, numeric = ([x] if isinstance(x, str) else list(x) for x in (covariates, numeric))
+    by, named = by_text(by), [name for name in (*covariates, *numeric) if name not in BUILT_IN]
+    survey._require_women([*by_names(by), *named], "a table of sex preference")
     regression = None
     if ratios or covariates or numeric:
-        for name in {*covariates, *numeric} - {*BUILT_IN}:
-            survey._group_name(name)
         ratios = check_choice("ratios", ratios or "hazard", "hazard", "odds")
         regression = Regression(ratios, covariates, numeric, period or 5, children)
     plan = _Plan(period, years, children, living, regression)
@@ -111,7 +113,10 @@ def preference(
             f"Used: {used:,} birth intervals.{left_out if unknown else ''}",
             *grouped_notes(by, {group: part.notes for group, part in parts.items()}),
         ),
-        warnings=grouped_warnings(by, {group: each.warnings for group, each in found.items()}),
+        warnings=(
+            *dict.fromkeys([*next(iter(parts.values())).warnings, *mismatches(survey, named)]),
+            *grouped_warnings(by, {group: each.warnings for group, each in found.items()}),
+        ),
         by=column,
         _sample={group: {"Mothers": each.mothers} for group, each in found.items()},
     )

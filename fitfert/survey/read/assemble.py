@@ -10,11 +10,13 @@ from fitfert.survey.data import birth_table
 from fitfert.survey.read import dhs
 from fitfert.survey.read.layout import IDEALS
 from fitfert.survey.read.records import Records
+from fitfert.survey.rounds import apparent_sample
+from fitfert.survey.variables import BIRTH_GROUP
 
 
 def _marriage(women: dict[str, Array]) -> dict[str, Array]:
     if "marriage_cmc" not in women:
-        return {}
+        return {"ever_married": women["status"] > 0} if "status" in women else {}
     start = women["marriage_cmc"]
     married = ~np.isnan(start)
     columns = {}
@@ -35,8 +37,8 @@ def _marriage(women: dict[str, Array]) -> dict[str, Array]:
     return {"marriage_cmc": np.where(married, start, np.nan), "ever_married": married, **columns}
 
 
-def women_table(records: Records, keep: Array, weight: Array, factors: dict[str, Array]) -> pd.DataFrame:
-    """`Survey.women`. `factors` are all-women factors, by the name of their column."""
+def women_table(records: Records, keep: Array, weight: Array, extra: dict[str, Array]) -> pd.DataFrame:
+    """`Survey.women`, with `extra` columns such as the all-women factors."""
     women = records.women
     columns = {role: women[role] for role in ("interview_cmc", "dob_cmc")} | {"weight": weight} | _marriage(women)
     for role in IDEALS:
@@ -45,14 +47,14 @@ def women_table(records: Records, keep: Array, weight: Array, factors: dict[str,
             answered = ~np.isnan(women.get("ideal_children", women[role])) & (women[role] >= 0)
             columns[role] = np.where(answered, women[role], np.nan)
     columns |= {role: women[role] == 1 for role in ("dob_imputed", "marriage_imputed") if role in women}
-    if (differs := dhs.disagreements(women, records.births)) is not None:
+    if "unlisted_births" not in extra and (differs := dhs.disagreements(women, records.births)) is not None:
         columns["counts_disagree"] = differs
     rows = slice(None) if keep.all() else keep
-    table = pd.DataFrame({name: column[rows] for name, column in (columns | factors).items()}, copy=False)
+    table = pd.DataFrame({name: column[rows] for name, column in (columns | extra).items()}, copy=False)
     return table.astype({"interview_cmc": np.int32, "dob_cmc": np.int32})
 
 
-def births_table(records: Records, keep: Array, recode: bool) -> pd.DataFrame:
+def births_table(records: Records, keep: Array, latest_first: bool) -> pd.DataFrame:
     """`Survey.births`. Twins stay in the order in which the file says that they were born."""
     births = records.births
     if "order" in births:
@@ -61,12 +63,13 @@ def births_table(records: Records, keep: Array, recode: bool) -> pd.DataFrame:
         tie = -births["recency"]
     else:
         # DHS lists the latest birth first.
-        tie = births.get("slot", births["row"]) * (-1 if recode else 1)
+        tie = births.get("slot", births["row"]) * (-1 if latest_first else 1)
     rows = np.flatnonzero(keep[births["woman"]])
     rows = rows[np.argsort(tie[rows], kind="stable")]
     date = births["birth_cmc"][rows].astype(np.int64)
     rows = rows[np.argsort(births["woman"][rows].astype(np.int64) * 2**14 + date, kind="stable")]
     columns = {role: column[rows] for role, column in births.items() if role in ("male", "alive", "death_age")}
+    columns |= {role: column[rows] for role, column in births.items() if role.startswith(BIRTH_GROUP)}
     born = births["birth_cmc"][rows]
     if "death_cmc" in births:
         age = births["death_cmc"][rows] - born
@@ -84,14 +87,11 @@ def births_table(records: Records, keep: Array, recode: bool) -> pd.DataFrame:
 def sample_of(records: Records, women: pd.DataFrame, births: pd.DataFrame) -> tuple[str, list[str]]:
     """Which women the file covers, and a note if that is not all of them."""
     age = (women["interview_cmc"] - women["dob_cmc"]).to_numpy() // 12
-    # Among so many teenagers, any sample of all women has some who are single and some who are childless.
-    telling = (age < 20).sum() >= 30
-    if births["woman"].nunique() == len(women) and (records.shape == "long" or telling):
+    listed = np.bincount(births["woman"], minlength=len(women)) > 0
+    mother = listed | (women["unlisted_births"].to_numpy() > 0) if "unlisted_births" in women else listed
+    apparent = apparent_sample(age, women["ever_married"].to_numpy() if "ever_married" in women else None, mother)
+    if apparent == "mothers" or (records.shape == "long" and listed.all()):
         return "mothers", ["The file has mothers only, as a births recode does: childless women are absent."]
-    if (
-        (records.women.get("wives_only", np.zeros(1)) == 1).any()
-        or "all_women_factor" in women
-        or (telling and "ever_married" in women and women["ever_married"].all())
-    ):
+    if apparent == "ever_married" or "all_women_factor" in women or np.any(records.women.get("wives_only", 0) == 1):
         return "ever_married", ["The sample has ever-married women only."]
     return "all", []

@@ -7,11 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from fitfert.core.arrays import Array
-from fitfert.core.errors import InputError
 from fitfert.survey.read.layout import ALIVE_WORDS, SEX_WORDS, UNKNOWN, Field, Headers
 
 GET_WOMEN = "Get the women's (individual) recode, whose name has IR after the country, as in IAIR7EFL.DTA."
-WEIGHTS = ("v005", "sweight", "sv005")
+# The national weight, then the state weights of NFHS-2, NFHS-3 and later rounds.
+WEIGHTS = ("v005", "sv005", "v005s", "sweight")
+NFHS_2 = "IA3"
 # The all-women factor that belongs to each way of dividing an ever-married sample.
 FACTORS = {"v025": "awfactu", "v102": "awfactu", "v024": "awfactr", "v101": "awfactr", "v106": "awfacte"}
 FACTORS |= {"v190": "awfactw"}
@@ -43,7 +44,7 @@ def _imputed(*names: str) -> Field:
 
 
 _NO_DATE = _codes(9997, 9998, 9999)
-_STATUS = {
+STATUS = {
     "never.*|.*gauna.*": 0.0,
     "(currently )?married|living (with|together).*": 1.0,
     "widow.*|divorced|.*separated|deserted|(not|no longer) living.*": 2.0,
@@ -54,7 +55,7 @@ FIELDS = {
     "dob_cmc": Field(("v011",)),
     "marriage_cmc": Field(("v509",), words=UNKNOWN, missing=_NO_DATE),
     # 0 is never in a union, 1 in one now, 2 formerly in one.
-    "status": Field(("v501",), {"0": 0, "1": 1, "2": 1, "3": 2, "4": 2, "5": 2}, _STATUS | UNKNOWN, _codes(8, 9)),
+    "status": Field(("v501",), {"0": 0, "1": 1, "2": 1, "3": 2, "4": 2, "5": 2}, STATUS | UNKNOWN, _codes(8, 9)),
     "one_union": Field(("v503",), {"1": 1, "2": 0}, {"(only )?once": 1, "more than.*": 0, **UNKNOWN}, _codes(8, 9)),
     "wives_only": Field(("v020",), {"0": 0, "1": 1}, {"all.wom.*": 0, "ever.married.*": 1}, otherwise=np.nan),
     "all_women_factor": Field(("awfactt",)),
@@ -67,13 +68,13 @@ FIELDS = {
     **{name: _count(name) for name in SUMMARY_COLUMNS},
     "birth_cmc": Field(_birth("b3"), missing=_NO_DATE),
     "order": Field(("bord",)),
+    "latest_order": Field(("bord_01",), words=UNKNOWN, otherwise=np.nan),
     "recency": Field(("bidx",)),
     "male": Field(_birth("b4"), {"1": 1, "2": 0}, SEX_WORDS, _codes(8, 9)),
     "alive": Field(_birth("b5"), {"1": 1, "0": 0}, ALIVE_WORDS, _codes(8, 9)),
     "death_age": Field(_birth("b7"), words=UNKNOWN, missing=_codes(997, 998, 999)),
     "date_imputed": _imputed(*_birth("b10")),
 }
-GROUPS = {"v024": Field(("v024", "v101")), "v025": Field(("v025", "v102"))}
 
 _OTHER_RECODES = {
     "a men's recode (MR), which has no birth history": ("mcaseid", "mv000", "mv005", "mv008"),
@@ -112,7 +113,8 @@ COUNTRIES = dict(entry.strip().split(" ", 1) for entry in _COUNTRIES.split(";"))
 
 def is_recode(headers: Headers) -> bool:
     """Whether a table has DHS's names. The World Fertility Survey has a v008 too, with another meaning."""
-    return "caseid" in headers or "v000" in headers or ("v008" in headers and "v011" in headers)
+    dates = ("v008" in headers) + ("v011" in headers) + ("b3" in headers or "b3_{n}" in headers)
+    return "caseid" in headers or "v000" in headers or dates > 1
 
 
 def other_recode(headers: Headers) -> str | None:
@@ -124,17 +126,6 @@ def other_recode(headers: Headers) -> str | None:
     if "pidx" in headers and "b3_{n}" not in headers:
         return "a pregnancy recode (GR or NR), which has a row for each pregnancy"
     return None
-
-
-def country_of(surveys: list[str], name: str) -> str | None:
-    """The country that the values of `v000` stand for, or None for DHS's practice data."""
-    codes = sorted({survey[:2].upper() for survey in surveys})
-    if len(codes) > 1:
-        raise InputError(
-            f"{name} pools surveys of several countries (v000 is {', '.join(surveys[:6])}), whose weights "
-            "and calendars do not go together. Read one country at a time."
-        )
-    return COUNTRIES.get(codes[0]) if codes else None
 
 
 def calendar_shift(country: str | None, interview: Array) -> int:

@@ -40,6 +40,10 @@ class Field:
         Codes and labels that stand for no value.
     otherwise : float, optional
         The meaning of any other value.
+    together : bool
+        Whether `names` are the parts of one key, and are all needed.
+    usual_labels : mapping
+        The labels of a group's codes, for a file that has none.
     """
 
     names: tuple[str, ...]
@@ -47,6 +51,8 @@ class Field:
     words: Mapping[str, float] = field(default_factory=dict)
     missing: frozenset[str] = frozenset()
     otherwise: float | None = None
+    together: bool = False
+    usual_labels: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,9 @@ class Layout:
             if usual.names and snake(given.names[0]) not in map(snake, usual.names):
                 usual = PLAIN.get(role, Field(()))
             if not given.codes and given.otherwise is None:
-                given = replace(usual, names=given.names, missing=given.missing | usual.missing)
+                given = replace(
+                    usual, names=given.names, together=given.together, missing=given.missing | usual.missing
+                )
             fields[role] = given
         return replace(self, fields=fields)
 
@@ -141,6 +149,17 @@ class Headers:
                 return dict(sorted(matches))
         return {}
 
+    def locate(self, spec: Field) -> dict[int, int]:
+        """As `find`. The parts of a key are under -1, -2 and so on, and none is found unless all are."""
+        if not spec.together:
+            return self.find(spec.names)
+        parts = [self.find([name]) for name in spec.names]
+        return {-1 - i: part[-1] for i, part in enumerate(parts)} if all(parts) else {}
+
+    def lacking(self, spec: Field) -> str:
+        """The name by which to say that a field is not there."""
+        return next((name for name in spec.names if name not in self), spec.names[0]).replace("{n}", "01")
+
     def absent(self, name: str, purpose: str) -> InputError:
         """The error for a column that is needed and is not there."""
         close = difflib.get_close_matches(snake(name), self.names, 3, 0.7)
@@ -152,6 +171,10 @@ class Headers:
 
 
 def _field(where: str, role: str, entry: Any, labels: bool = False) -> Field:
+    if role in ("woman_id", "mother_id", "stratum", "cluster") and isinstance(entry, list | tuple) and entry:
+        if not all(isinstance(name, str) and snake(name) and "{n}" not in name for name in entry):
+            raise InputError(f'{where}: {role} must list names of columns, as in ["HH1", "HH2", "LN"].')
+        return Field(tuple(entry), together=True)
     entry = {"column": entry} if isinstance(entry, str) else entry
     if not isinstance(entry, Mapping) or not isinstance(entry.get("column"), str) or not snake(entry["column"]):
         raise InputError(f'{where}: {role} must be a column name, or a table with column = "name".')

@@ -3,81 +3,99 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from fitfert.core.arrays import Array
+from fitfert.core.errors import InputError
+from fitfert.core.grouping import by_names
 from fitfert.io.decoding import snake
-from fitfert.survey.data import ALIASES, Survey
-from fitfert.survey.read import assemble, dhs, sampling, values
-from fitfert.survey.read.layout import PLAIN, Field, Headers, Layout, read_map
-from fitfert.survey.read.recognise import Input, choose_tables, is_recode, looks_like_survey
-from fitfert.survey.read.records import read_records
-from fitfert.survey.read.validity import Screen, screen_records
+from fitfert.io.expression import Expression
+from fitfert.io.formats import Source
+from fitfert.survey.data import Survey
+from fitfert.survey.read import dhs, sampling
+from fitfert.survey.read.layout import Field, Headers, Layout, read_map
+from fitfert.survey.read.one_round import Plan, build_round
+from fitfert.survey.read.pooling import pool
+from fitfert.survey.read.programmes import UNRECOGNISED, programme_of
+from fitfert.survey.read.recognise import Input, choose_tables, looks_like_survey, pair_files
+from fitfert.survey.read.records import SPARE, STATE, SURVEY, read_records
+from fitfert.survey.variables import ALIASES, BUILT_IN
 
 __all__ = ["looks_like_survey", "read_survey"]
 
-# A plain table's other columns become groups unasked if they are among its first few and have few values.
-_SPARE_COLUMNS, _SPARE_VALUES = 30, 100
+_SPARE_COLUMNS = 30
 
 
-def _group_fields(headers: Headers, layout: Layout, recode: bool, keep: Iterable[str]) -> dict[str, Field]:
-    """The grouping columns that must be loaded, by the name that each will have."""
-    groups = {name: spec for name, spec in dhs.GROUPS.items() if recode and headers.find(spec.names)}
-    for name, spec in layout.groups.items():
-        if not headers.find(spec.names):
-            raise headers.absent(spec.names[0], f"which the column map gives for {name}")
-        groups[name] = spec
-    for name in map(str, keep):
-        if snake(name) in map(snake, groups):
-            continue
-        others = ALIASES.get(snake(name), ())
-        if name in headers:
-            groups[snake(name)] = Field((name,))
-        elif not any(other in groups for other in others):
-            if not (found := [other for other in others if other in headers]):
-                raise headers.absent(name, "which was asked for as a group")
-            groups[found[0]] = Field((found[0],))
-    return groups
+@dataclass(frozen=True, eq=False)
+class _File:
+    """One file's tables, of which only the headers have been read, and the columns asked for that it lacks."""
+
+    plan: Plan
+    women: Source
+    births: Source | None
+    headers: Headers
+    absent: set[str]
+
+    def rounds(self) -> list[Survey]:
+        plan, headers = self.plan, self.headers
+        programme, layout = plan.programme, plan.layout
+        wanted = [name for choice in plan.design.values() for names in choice.options for name in names]
+        wanted += programme.others
+        if programme is not UNRECOGNISED and "all_women_factor" not in layout.stated:
+            wanted += dhs.FACTORS.values()
+        sought = {name: (name,) for name in wanted} | {SURVEY: programme.survey, STATE: programme.state}
+        extras = {name: found[-1] for name, names in sought.items() if (found := headers.find(names))}
+        if programme is UNRECOGNISED and "{n}" not in layout.fields["birth_cmc"].names[0]:
+            extras = _spare_columns(headers, layout) | extras
+        parts = read_records(self.women, self.births, layout, extras, plan.groups).rounds()
+        appended = len(parts) > 1
+        return [build_round(parts.pop(0), plan, appended) for _ in range(len(parts))]
 
 
 def _spare_columns(headers: Headers, layout: Layout) -> dict[str, int]:
     fields = (*layout.fields.values(), *layout.groups.values())
-    used = {position for spec in fields for position in headers.find(spec.names).values()}
-    spare = {name: i for i, name in enumerate(headers.names) if name and i not in used}
+    used = {position for spec in fields for position in headers.locate(spec).values()}
+    spare = {SPARE + name: i for i, name in enumerate(headers.names) if name and i not in used}
     return dict(list(spare.items())[:_SPARE_COLUMNS])
 
 
-def _factors(screen: Screen, groups: Mapping[str, Field]) -> dict[str, Array]:
-    """All-women factors as multipliers. A sample of all women has none, or has 100 throughout."""
-    records = screen.records
-    found = {"all_women_factor": (records.name("all_women_factor"), records.women.get("all_women_factor"))}
-    for name, spec in groups.items():
-        if (column := records.extras.get(dhs.FACTORS.get(snake(spec.names[0]), ""))) is not None:
-            found[f"all_women_factor_{name}"] = column.name, values.numbers(column, Field(()), whole=False)
-    factors = {}
-    for role, (name, factor) in found.items():
-        if factor is None or np.isnan(factor).all():
+def _open(
+    source: Input,
+    births: Input | None,
+    layout: Layout,
+    design: Mapping[str, str | None],
+    keep: list[str],
+    drop_invalid: bool,
+) -> _File:
+    name, table, children = choose_tables(source, births, layout)
+    headers = Headers(table.headers, table.name)
+    child_headers = Headers(children.headers, children.name) if children else headers
+    programme = programme_of(headers, layout, children is not None)
+    layout = layout.over(programme.fields)
+    groups, absent = programme.groups_in(headers), set()
+    for group, spec in layout.groups.items():
+        if not headers.find(spec.names) and not child_headers.find(spec.names):
+            raise headers.absent(spec.names[0], f"which the column map gives for {group}")
+        groups[group] = spec
+    for column in (part for text in keep for part in ([text] if text in headers else by_names(text))):
+        others = ALIASES.get(snake(column), ())
+        if snake(column) in map(snake, groups):
             continue
-        # DHS writes them with two implied decimals.
-        scaled = factor / 100 if np.nanmedian(factor) >= 100 else factor
-        if (scaled > 1).any():
-            screen.women(
-                ~np.isfinite(scaled) | (scaled < 1),
-                "an all-women factor that is missing or under 1",
-                name,
-                factor,
-            )
-            factors[role] = scaled
-    return factors if "all_women_factor" in factors else {}
+        if column in headers or column in child_headers or f"{column}_{{n}}" in headers:
+            groups[snake(column)] = Field((column, f"{column}_{{n}}"))
+        elif any(other in groups for other in others):
+            continue
+        elif found := [other for other in others if other in headers]:
+            groups[found[0]] = Field((found[0],))
+        elif snake(column) not in BUILT_IN:
+            absent.add(column)
+    choices = sampling.design_choices(headers, layout, programme.design, design)
+    return _File(Plan(name, programme, layout, choices, groups, drop_invalid), table, children, headers, absent)
 
 
 def read_survey(
-    source: Input,
+    source: Input | Sequence[Input],
     *,
     births: Input | None = None,
     columns: Mapping[str, Any] | str | os.PathLike[str] | None = None,
@@ -86,16 +104,19 @@ def read_survey(
     stratum: str | None = None,
     cluster: str | None = None,
     drop_invalid: bool = False,
+    define: Mapping[str, str] | None = None,
+    where: str | None = None,
 ) -> Survey:
     """Read women's birth histories and their sample design.
 
     Parameters
     ----------
-    source : path or DataFrame
-        A DHS or NFHS women's or births recode (Stata, SPSS, CSV, Parquet, or the zip as downloaded); a
-        folder, zip or workbook with the plain layout's two tables; or any table that `columns` describes.
+    source : path or DataFrame, or a list of them
+        A DHS or NFHS recode (Stata, SPSS, CSV, Parquet, or the zip as downloaded); a MICS download or an
+        IPUMS-DHS extract; a folder, zip or workbook with the plain layout's two tables; or any table that `columns`
+        describes. Several are pooled as rounds, and so are rounds that were appended in one file.
     births : path or DataFrame, optional
-        The table of births, if `source` is the plain layout's table of women.
+        The table of births, if `source` is the table of women.
     columns : mapping or path, optional
         A column map, or a TOML file that holds one.
     keep : iterable of str
@@ -106,6 +127,11 @@ def read_survey(
         crosses two.
     drop_invalid : bool
         Leave out and count the women with an impossible or missing date, in place of refusing the file.
+    define : mapping, optional
+        New grouping columns, each with its expression, as in `Survey.define`.
+    where : str, optional
+        A condition that selects a domain of the whole design, as in `Survey.where`. The columns that it and
+        `define` name are loaded.
 
     Returns
     -------
@@ -118,66 +144,28 @@ def read_survey(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> women = pd.DataFrame({"woman_id": [1, 2], "interview_cmc": 1386, "dob_cmc": [1026, 1120]})
     >>> births = pd.DataFrame({"woman_id": 1, "birth_date": ["2009-05", "2012-11"], "male": [0, 1]})
     >>> read_survey(women, births=births).births["birth_cmc"].tolist()
     [1313, 1355]
+    >>> len(read_survey(women, births=births, where="age >= 25"))
+    1
     """
-    layout = read_map(columns)
-    name, table, children = choose_tables(source, births, layout)
-    headers = Headers(table.headers, table.name)
-    recode = is_recode(headers, layout, children is not None)
-    layout = layout.over(PLAIN | dhs.FIELDS if recode else PLAIN)
-    choices = sampling.design_choices(
-        headers, layout, recode, {"weight": weight, "stratum": stratum, "cluster": cluster}
-    )
-    groups = _group_fields(headers, layout, recode, [keep] if isinstance(keep, str) else keep)
-    wanted = [name for choice in choices.values() for names in choice.options for name in names]
-    wanted += ["v000", "v001", "v002", "v003", "v005", "v024"] if recode else ["state"]
-    if recode and "all_women_factor" not in layout.stated:
-        wanted += dhs.FACTORS.values()
-    wide = "{n}" in layout.fields["birth_cmc"].names[0]
-    spare = {} if recode or wide else _spare_columns(headers, layout)
-    extras = {name: found[-1] for name in wanted if (found := headers.find([name]))}
-    extras |= {f"by {name}": headers.find(spec.names)[-1] for name, spec in groups.items()}
-    records = read_records(table, children, layout, spare | extras)
-
-    screen = screen_records(records, drop_invalid, recode)
-    weights, weight_notes = sampling.choose_weight(choices["weight"], layout.fields["weight"], screen)
-    factors = _factors(screen, groups)
-    design, design_notes = sampling.choose_design(choices, screen)
-    women = assemble.women_table(records, screen.keep, weights, factors)
-    history = assemble.births_table(records, screen.keep, recode)
-
-    labelled = {}
-    for group, spec in groups.items():
-        column = records.extras[f"by {group}"]
-        if group == "v025" and not column.labels and not spec.codes:
-            spec = replace(spec, codes={"1": "urban", "2": "rural"})
-        labelled[group] = values.category(column, spec)[screen.keep]
-    for group in spare:
-        column = records.extras[group].listed()
-        if group not in labelled and column.levels is not None and 0 < len(column.levels) <= _SPARE_VALUES:
-            labelled[group] = records.extras[group].category()[screen.keep]
-
-    sample, notes = (layout.sample, []) if layout.sample else assemble.sample_of(records, women, history)
-    surveys = list(records.extras["v000"].category().categories) if "v000" in records.extras else []
-    if len(surveys) > 1:
-        notes.append(f"The file pools the surveys {', '.join(surveys)}, each with its weights as they stand.")
-    country = dhs.country_of(surveys, name)
-    if shift := dhs.calendar_shift(country if recode else None, women["interview_cmc"].to_numpy()):
-        notes.append(f"Month codes are in {country}'s calendar. Calendar years are Gregorian ({shift:+} months).")
-    if "counts_disagree" in women and (count := int(women["counts_disagree"].sum())):
-        notes.append(f"For {count:,} women v201-v207 disagree with the birth history, which is what is used.")
-    skipped = dict.fromkeys([*records.origin.notes, *records.birth_origin.notes])
-    return Survey(
-        women,
-        history,
-        design,
-        pd.DataFrame(labelled),
-        name,
-        layout.country or country,
-        sample,
-        (*skipped, *screen.notes, *notes, *weight_notes, *design_notes),
-        shift,
-    )
+    layout, definitions = read_map(columns), dict(define or {})
+    asked = dict.fromkeys(map(str, [keep] if isinstance(keep, str) else keep), "which was asked for as a group")
+    texts = {f"--define {name}": text for name, text in definitions.items()}
+    for option, text in (texts if where is None else texts | {"--where": where}).items():
+        asked |= dict.fromkeys(Expression(text, option).columns, f"which {option} names")
+    design = {"weight": weight, "stratum": stratum, "cluster": cluster}
+    files = [_open(*pair, layout, design, list(asked), drop_invalid) for pair in pair_files(source, births)]
+    for column in sorted(set.intersection(*(file.absent for file in files))):
+        if snake(column) not in map(snake, definitions):
+            raise files[0].headers.absent(column, asked.get(column, "which was asked for as a group"))
+    for name in definitions:
+        if any(name in file.headers for file in files):
+            raise InputError(f"The file already has a column {name}. Give the one that you define another name.")
+    survey = pool([(number, part) for number, file in enumerate(files) for part in file.rounds()])
+    for name, text in definitions.items():
+        survey = survey.define(name, text)
+    return survey if where is None else survey.where(where)

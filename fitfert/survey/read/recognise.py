@@ -5,17 +5,19 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from fitfert.core.errors import InputError
-from fitfert.io.decoding import snake, squash
+from fitfert.io.decoding import squash
 from fitfert.io.delimited import Score
 from fitfert.io.formats import Source, open_tables
 from fitfert.io.streams import as_path, contents
 from fitfert.survey.read import dhs
 from fitfert.survey.read.layout import PLAIN, Headers, Layout
+from fitfert.survey.read.programmes import MARKERS, MICS, PROGRAMMES, UNRECOGNISED, programme_of
 
 Input: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 _WOMAN_DATES = {"interview_cmc", "dob_cmc"}
@@ -26,7 +28,7 @@ def _scorer(layout: Layout) -> Score:
     """A count of the headers in a row that only a survey would have."""
     names = [name for role in _TELLING_ROLES for name in PLAIN[role].names[:2]]
     names += [spec.names[0] for spec in layout.fields.values()]
-    known = {squash(name) for name in (*names, *dhs.MARKERS)}
+    known = {squash(name) for name in (*names, *MARKERS)}
 
     def score(row: Sequence[Any]) -> int:
         cells = [cell for cell in row if isinstance(cell, str) and len(cell) < 100 and cell.strip()[:1] > "9"]
@@ -44,7 +46,10 @@ def _only(tables: list[Source], name: str, what: str) -> Source:
 
 def _dates_in(headers: Headers, layout: Layout) -> set[str]:
     """Which of the three dates that every survey needs are among these headers."""
-    usual = {role: (*PLAIN[role].names, *dhs.FIELDS[role].names) for role in (*_WOMAN_DATES, "birth_cmc")}
+    usual = {
+        role: [name for each in (UNRECOGNISED, *PROGRAMMES) for name in each.fields[role].names]
+        for role in (*_WOMAN_DATES, "birth_cmc")
+    }
     names = {role: layout.fields[role].names if role in layout.stated else usual[role] for role in usual}
     places = {role: found for role in names if (found := headers.find(names[role]))}
     # A map may say that the women's birth_date is their own, while the births' is the child's.
@@ -82,10 +87,15 @@ def choose_tables(source: Input, births: Input | None, layout: Layout) -> tuple[
     dates = {table: _dates_in(headers[table], layout) for table in tables if not dhs.other_recode(headers[table])}
     women = [table for table in dates if dates[table] >= _WOMAN_DATES]
     women = women or [table for table in dates if dates[table] & _WOMAN_DATES and score(table.headers) > 1]
+    women = women or [
+        table for table in dates if dates[table] and programme_of(headers[table], layout, False) is not UNRECOGNISED
+    ]
     if not women:
         raise _no_women(name, list(headers.values()), layout)
     # A table with a row for each woman is preferred to one that repeats her columns beside each birth.
     own = [table for table in women if "b3_{n}" in headers[table] or "birth_cmc" not in dates[table]]
+    # MICS repeats the woman's dates in other files, such as that of her siblings.
+    own = [table for table in own if "wdob" in headers[table] and re.search(r"\bwm\.", table.name.lower())] or own
     chosen = _only(own or women, name, "women")
     if births is not None:
         label, tables = open_tables(births, score, "the DataFrame of births")
@@ -96,7 +106,13 @@ def choose_tables(source: Input, births: Input | None, layout: Layout) -> tuple[
     # A table that has only the identifier is the births with a column amiss, which the reader will name.
     if children := children or [table for table in others if "woman_id" in headers[table]]:
         return name, chosen, _only(children, name, "births")
-    if dates[chosen] == _WOMAN_DATES and not dhs.is_recode(headers[chosen]) and "birth_cmc" not in layout.stated:
+    programme = programme_of(headers[chosen], layout, False)
+    if programme is MICS and "birth_cmc" not in dates[chosen]:
+        raise InputError(
+            f"{chosen.name} is MICS's file of women, and its birth history (bh.sav) is not beside it. Give the "
+            "download or folder that holds both, or add it with --births. Some MICS surveys have no birth history."
+        )
+    if dates[chosen] == _WOMAN_DATES and programme is UNRECOGNISED and "birth_cmc" not in layout.stated:
         raise InputError(
             f"{chosen.name} has women but no births. Give the folder or workbook that holds both tables, add "
             "the table of births (woman_id, birth_cmc, male) with --births, or name its columns in a map "
@@ -105,12 +121,24 @@ def choose_tables(source: Input, births: Input | None, layout: Layout) -> tuple[
     return chosen.name, chosen, None
 
 
-def is_recode(headers: Headers, layout: Layout, paired: bool) -> bool:
-    """Whether DHS's meanings apply. They do not where a map or the plain layout's names say otherwise."""
-    if "dob_cmc" in layout.stated:
-        return snake(layout.fields["dob_cmc"].names[0]) == "v011" and "v008" in headers
-    plain = any(name in headers for name in PLAIN["dob_cmc"].names[:2])
-    return dhs.is_recode(headers) and (not plain or ("v011" in headers and not paired))
+def _is_named(source: Input, stem: str) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).stem.lower() == stem
+
+
+def pair_files(source: Input | Sequence[Input], births: Input | None) -> list[tuple[Input, Input | None]]:
+    """Each survey's file, with its file of births if it has one. MICS's `wm` file takes the `bh` file beside it."""
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources or (births is not None and len(sources) > 1):
+        raise InputError("Give one or more surveys. With --births give one, or put each pair of tables in a folder.")
+    pairs: list[tuple[Input, Input | None]] = []
+    for each in sources:
+        partner = births
+        if births is None and _is_named(each, "wm") and (path := as_path(each)).is_file():
+            beside = [x for x in sorted(path.parent.iterdir()) if _is_named(x, "bh") and x.suffix == path.suffix]
+            partner = beside[0] if beside else None
+        pairs.append((each, partner))
+    taken = {as_path(partner).resolve() for _, partner in pairs if isinstance(partner, Path)}
+    return [pair for pair in pairs if not (_is_named(pair[0], "bh") and as_path(pair[0]).resolve() in taken)]
 
 
 def looks_like_survey(path: Input) -> bool:

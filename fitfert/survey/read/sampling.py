@@ -9,18 +9,13 @@ import numpy as np
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
-from fitfert.io.columns import Column, combine
+from fitfert.io.columns import combine
 from fitfert.io.decoding import snake
 from fitfert.survey.design import Design
 from fitfert.survey.read import dhs, values
 from fitfert.survey.read.layout import Field, Headers, Layout
+from fitfert.survey.read.records import STATE
 from fitfert.survey.read.validity import Screen
-
-_DHS: dict[str, list[tuple[str, ...]]] = {
-    "weight": [(name,) for name in dhs.WEIGHTS],
-    "stratum": [("v022",), ("v023",), ("v024", "v025"), ("v024",), ("v025",)],
-    "cluster": [("v021",), ("v001",)],
-}
 
 
 @dataclass(frozen=True)
@@ -32,16 +27,16 @@ class DesignColumns:
 
 
 def design_choices(
-    headers: Headers, layout: Layout, recode: bool, given: Mapping[str, str | None]
+    headers: Headers, layout: Layout, usual: Mapping[str, list[tuple[str, ...]]], given: Mapping[str, str | None]
 ) -> dict[str, DesignColumns]:
     """The candidates for `weight`, `stratum` and `cluster`: those `given`, in the map, or usual."""
     choices = {}
     for role, name in given.items():
         if name is None and role in layout.stated:
-            name = layout.fields[role].names[0]
+            name = ",".join(layout.fields[role].names)
         if name is None:
-            usual = _DHS[role] if recode else [(name,) for name in layout.fields[role].names]
-            choices[role] = DesignColumns([names for names in usual if all(n in headers for n in names)], False)
+            options = usual.get(role) or [(name,) for name in layout.fields[role].names]
+            choices[role] = DesignColumns([names for names in options if all(n in headers for n in names)], False)
         elif str(name).lower() == "none" and name not in headers:
             choices[role] = DesignColumns([], True)
         else:
@@ -53,17 +48,33 @@ def design_choices(
     return choices
 
 
-def _state(extras: Mapping[str, Column]) -> Column | None:
-    return extras.get("v024", extras.get("state"))
+def _national(screen: Screen) -> Array:
+    return np.asarray(np.nan_to_num(values.numbers(screen.records.extras["v005"], Field(()), whole=False))[screen.keep])
 
 
-def choose_weight(choice: DesignColumns, field: Field, screen: Screen) -> tuple[Array, list[str]]:
-    """Each woman's weight. Those with none are screened out."""
+def _is_rescaled_by_state(weight: Array, screen: Screen) -> bool:
+    """Whether a weight is the national one times a factor that differs between states and not within them."""
+    extras = screen.records.extras
+    if STATE not in extras or "v005" not in extras or not ((national := _national(screen)) > 0).all():
+        return False
+    ratio, state = weight / national, extras[STATE].codes()[screen.keep] + 1
+    means = np.bincount(state, ratio)[state] / np.bincount(state)[state]
+    return bool(np.allclose(ratio, means, rtol=0.01, atol=0) and means.max() > 1.1 * means.min())
+
+
+def choose_weight(choice: DesignColumns, field: Field, screen: Screen, survey: str) -> tuple[Array, list[str]]:
+    """Each woman's weight, in the round whose code is `survey`. Those with none are screened out."""
     extras = screen.records.extras
     if not choice.options:
         return np.ones(len(screen.keep)), ["Weight: none, so every woman counts equally."]
-    [name] = choice.options[0]
+    names = [name for (name,) in choice.options]
+    name = next((name for name in names if extras[name].present().any()), names[0])
     column = extras[name]
+    if name == "sweight" and survey.upper() == dhs.NFHS_2:
+        raise InputError(
+            f"{column.origin.name}: in NFHS-2, {column.name} is the weight for anthropometry. Use the national "
+            "weight, v005, or the state weight, sv005."
+        )
     weight, note = values.numbers(column, field, whole=False), f"Weight: {column.name}"
     screen.women(~np.isfinite(weight) | (weight < 0), "a missing or negative weight", column.name, weight)
     if zeros := int(((weight == 0) & screen.keep).sum()):
@@ -73,7 +84,7 @@ def choose_weight(choice: DesignColumns, field: Field, screen: Screen) -> tuple[
         screen.notes.append(f"Left out: {zeros:,} women with a weight of 0.")
     if name in dhs.WEIGHTS and np.median(weight[screen.keep]) > 1000:
         weight, note = weight / 1e6, f"{note} / 1,000,000"
-    state = _state(extras)
+    state = extras.get(STATE)
     if name in dhs.WEIGHTS[1:] and state is None:
         note += ", a state weight, which is valid only if the file holds one state"
     elif name in dhs.WEIGHTS[1:] and state is not None and np.ptp(codes := state.codes()[screen.keep] + 1):
@@ -82,7 +93,7 @@ def choose_weight(choice: DesignColumns, field: Field, screen: Screen) -> tuple[
                 f"{column.origin.name} has several states, and {column.name} is valid only within one. "
                 "Export the file again with the national weight, v005, or with one state."
             )
-        national = np.nan_to_num(values.numbers(extras["v005"], Field(()), whole=False))[screen.keep] / 1e6
+        national = _national(screen) / 1e6
         totals = np.bincount(codes, national)[codes]
         if not (totals > 0).all():
             raise InputError(f"{column.origin.name}: v005 is empty in some states, so they cannot be combined.")
@@ -90,6 +101,11 @@ def choose_weight(choice: DesignColumns, field: Field, screen: Screen) -> tuple[
         note = (
             f"Weight: {column.name}, which is valid only within a state, scaled so that each state has its "
             "total of v005. The scaling changes no estimate within a state"
+        )
+    elif name != "v005" and _is_rescaled_by_state(weight[screen.keep], screen):
+        screen.warnings.append(
+            f"{column.name} is v005 rescaled within each state, as a state weight is. If it is one, it is valid "
+            "only with --by state, and figures for the country need v005."
         )
     return weight, [f"{note}."]
 
@@ -117,10 +133,7 @@ def choose_design(choices: Mapping[str, DesignColumns], screen: Screen) -> tuple
     cluster, cluster_name, more = _units("cluster", choices["cluster"], screen)
     notes += more
     labels = 0 if cluster is None else len(np.unique(cluster[screen.keep]))
-    if "v000" in extras and np.ptp(survey := extras["v000"].codes() + 1):
-        stratum = survey if stratum is None else combine([stratum, survey])
-        stratum_name = f"{stratum_name} within v000" if stratum_name else "v000"
-    if cluster is not None and (state := _state(extras)) is not None:
+    if cluster is not None and (state := extras.get(STATE)) is not None:
         cluster = combine([cluster, state.codes() + 1])
     kept = [None if codes is None else codes[screen.keep] for codes in (cluster, stratum)]
     design = Design.of(int(screen.keep.sum()), *kept)

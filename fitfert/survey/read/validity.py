@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
-from fitfert.io import limits
 from fitfert.io.columns import cell_text
-from fitfert.survey.read.dhs import GET_WOMEN
 from fitfert.survey.read.records import Records
 
 YOUNGEST, OLDEST_MOTHER, OLDEST = 8, 65, 120
 # From 1600, for parish registers, to beyond the present in Nepal's calendar.
 _MONTH_CODES = (-3600, 3000)
+_FEW_SHARE = 0.005
 
 
 class Screen:
@@ -26,6 +24,9 @@ class Screen:
         self.records, self.drop = records, drop
         self.keep = np.ones(len(records.women["dob_cmc"]), bool)
         self.notes: list[str] = []
+        self.warnings: list[str] = []
+        # How many women may be left out although the user has not asked for that.
+        self.allowance = 0
 
     def women(self, bad: Array, problem: str, role: str, values: Array | None = None) -> None:
         """Deal with the women for whom `bad` holds. `problem` follows the words "women with"."""
@@ -53,6 +54,9 @@ class Screen:
         where, name, value = example(int(rows[0]))
         count = f"{len(owners):,} {'woman' if len(owners) == 1 else 'women'} with {problem}"
         self.keep[owners] = False
+        if not self.drop and (~self.keep).sum() <= self.allowance:
+            self.warnings.append(f"Left out: {count} (first at {where}). Correct the file to keep them.")
+            return
         if not self.drop or not self.keep.any():
             remedy = "Correct the file, or list a code for no value under missing in a column map (--map)"
             raise InputError(
@@ -117,52 +121,13 @@ def _check_births(screen: Screen) -> None:
         screen.births((age < 0) | (age > interview - born + 24), "an impossible age at a child's death", "death_age")
 
 
-def _check_complete(records: Records, recode: bool) -> None:
-    """Refuse a file that holds only some of each woman's births, since every sequence would be wrong."""
-    women, births, name = records.women, records.births, records.birth_origin.name
-    counts = np.bincount(births["woman"], minlength=len(women["dob_cmc"]))
-    if counts.max() > limits.BIRTHS_EACH:
-        raise InputError(
-            f"{records.origin.where(int(counts.argmax()))}: this woman has {counts.max():,} births, and "
-            f"fitfert reads at most {limits.BIRTHS_EACH}. Check that {records.name('woman_id')} tells women "
-            "apart."
-        )
-    if records.shape == "wide":
-        slots = len(records.names["birth_cmc"])
-        if slots < 20 and "v201" in women and (cut := (counts == slots) & (women["v201"] > slots)).sum() > 1:
-            raise InputError(
-                f"{name} has columns for {slots} births, and v201 gives {cut.sum():,} women more than that. "
-                "Export the file again with all the columns of the birth history."
-            )
-        return
-    short = np.zeros(len(counts), bool)
-    if "order" in births:
-        numbered = pd.DataFrame({role: births[role] for role in ("woman", "order", "birth_cmc")}).dropna()
-        # Some files give twins one birth order, but twins are never a tenth of all births.
-        if len(again := numbered.index[numbered.duplicated()]) > max(0.1 * len(numbered), 5):
-            raise InputError(
-                f"{records.birth_origin.where(births['row'][again[0]])} repeats an earlier birth's mother, "
-                f"order and date, as do {len(again) - 1:,} other rows. Remove the copies."
-            )
-        short[births["woman"][births["order"] > counts[births["woman"]]]] = True
-    elif "v201" in women:
-        short = women["v201"] > counts
-    recent = not (women["interview_cmc"][births["woman"]] - births["birth_cmc"] > 72).any()
-    if recode and recent and (short.any() or len(counts) >= 50):
-        raise InputError(f"{name} is a children's recode (KR), which has only the latest years' births. {GET_WOMEN}")
-    if short.sum() > max(0.1 * (counts > 0).sum(), 5):
-        raise InputError(
-            f"{name} lacks some births of {short.sum():,} women, to judge by their birth orders. "
-            "Use the whole birth history, with children of every age, living or dead."
-        )
-
-
 def screen_records(records: Records, drop: bool, recode: bool) -> Screen:
-    """Check every date. `recode` says that the file has DHS's names."""
+    """Check every date. The few impossible records of a programme's own file, a `recode`, are left out unasked."""
     screen = Screen(records, drop)
+    screen.allowance = int(_FEW_SHARE * len(screen.keep)) if recode else 0
     _drop_orphans(screen)
-    _check_complete(records, recode)
     with np.errstate(invalid="ignore"):
         _check_women(screen)
         _check_births(screen)
+    screen.allowance = 0
     return screen

@@ -14,8 +14,10 @@ from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
 from fitfert.io import dates, numerals
 from fitfert.io.columns import Column, cell_text
+from fitfert.io.expression import Variable
 from fitfert.survey.read.layout import Field, code_key
 
+_LAST_MONTH_CODE, _LAST_SERIAL = 3000, 80_000
 _MAP = "Correct it, or say what it means in a column map (--map), under codes or missing."
 
 
@@ -112,18 +114,42 @@ def date_order(columns: Iterable[Column]) -> str:
     return "dmy"
 
 
-def category(column: Column, field: Field) -> pd.Categorical:
-    """A grouping column, with the labels and missing codes of its field."""
-    if not field.codes and not field.missing:
-        return column.category()
-    listed = column.listed()
-    names = [column.labels.get(cell, cell) for cell in listed.cells]
-    keys = [{code_key(cell), code_key(name)} for cell, name in zip(listed.cells, names, strict=True)]
-    levels = [
-        None if both & field.missing else next((field.codes[key] for key in both if key in field.codes), name)
-        for both, name in zip(keys, names, strict=True)
-    ]
-    return replace(listed, levels=levels, labels={}).category()
+def variable(name: str, column: Column, field: Field) -> Variable:
+    """A grouping column, with the labels and missing codes of its field, and the code behind each label."""
+    labels = field.codes or ({} if column.labels else field.usual_labels)
+    if not labels and not field.missing:
+        found = column.category()
+    else:
+        listed = column.listed()
+        names = [column.labels.get(cell, cell) for cell in listed.cells]
+        keys = [{code_key(cell), code_key(name)} for cell, name in zip(listed.cells, names, strict=True)]
+        levels = [
+            None if both & field.missing else next((labels[key] for key in both if key in labels), name)
+            for both, name in zip(keys, names, strict=True)
+        ]
+        found = replace(listed, levels=levels, labels={}).category()
+    codes = {}
+    if column.levels is None and (column.labels or labels):
+        placed = np.flatnonzero(found.codes >= 0)
+        example = np.zeros(len(found.categories), int)
+        example[found.codes[placed]] = placed
+        # A label that R has made of a number outranks the code that it gave it.
+        numbers = zip(found.categories, column.values[example].tolist(), strict=True)
+        codes = {label: float(code) for label, code in numbers if _is_text(label)}
+    elif field.usual_labels:
+        codes = {
+            x: float(code) for code, label in field.usual_labels.items() for x in found.categories if x.lower() == label
+        }
+    return Variable(name, found, codes)
+
+
+def excel_dates(numbers: Array) -> Array | None:
+    """The month codes of a column of Excel's serial numbers, which count days and pass any month code. Else None."""
+    known = numbers[~np.isnan(numbers)]
+    if not len(known) or known.min() <= _LAST_MONTH_CODE or known.max() >= _LAST_SERIAL:
+        return None
+    days = np.datetime64("1899-12-30") + np.nan_to_num(numbers).astype("timedelta64[D]")
+    return np.where(np.isnan(numbers), np.nan, (days.astype("datetime64[M]") - np.datetime64("1899-12")).astype(float))
 
 
 def identifiers(women: Column, births: Column) -> tuple[Array, Array]:

@@ -151,7 +151,7 @@ def test_years_select_a_period(dhs):
 
 def test_a_saturated_regression_repeats_the_strata_and_never_evaluates_a_name(dhs):
     name = "__import__('os') + C(x)"
-    survey = replace(dhs, groups=pd.DataFrame({name: dhs.groups[dhs._group_name("residence")]}))
+    survey = replace(dhs, groups=pd.DataFrame({name: dhs.groups["v025"]}))
     fit, apart = ff.Feticide(survey, covariates=[name]).fit(), ff.Feticide(survey, by=name).fit().tidy()
     urban, rural = apart.query("term == 'delta' and earlier == 'all'").itertuples()
     intercept, effect = fit.tidy().query("term == 'coefficient'").itertuples()

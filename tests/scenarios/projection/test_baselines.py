@@ -104,7 +104,12 @@ def test_a_survey_gives_its_child_mortality():
 
 def test_a_survey_kept_in_another_calendar_is_dated_in_the_gregorian(synthetic):
     [year] = ff.load_baseline(mortality=synthetic).life_tables
-    assert list(ff.load_baseline(mortality=replace(synthetic, _calendar_shift=96)).life_tables) == [year + 8]
+    later = replace(
+        synthetic,
+        women=synthetic.women.assign(interview_cmc=synthetic.women["interview_cmc"] + 96),
+        births=synthetic.births.assign(birth_cmc=synthetic.births["birth_cmc"] + 96),
+    )
+    assert list(ff.load_baseline(mortality=later).life_tables) == [year + 8]
 
 
 @pytest.mark.parametrize(

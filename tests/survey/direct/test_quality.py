@@ -39,7 +39,7 @@ def test_whipples_index(births):
     even = data_quality(read_survey(women.assign(dob_cmc=1386 - 12 * ages), births=births[:0]))
     heaped = data_quality(read_survey(women.assign(dob_cmc=1386 - 60 * np.round(ages / 5)), births=births[:0]))
     assert (even.row("age_heaping").estimate, heaped.row("age_heaping").estimate) == (100, 500)
-    assert (len(even.warnings), len(heaped.warnings)) == (0, 1)
+    assert [sum("heaping" in line for line in result.warnings) for result in (even, heaped)] == [0, 1]
     assert json.loads(even.to_json())["estimates"][0]["cases"] == 500
 
 

@@ -7,7 +7,8 @@ import pytest
 
 from fitfert.core.errors import InputError
 from fitfert.survey.direct.exposure import mortality_tally
-from fitfert.survey.direct.rates import LABELS, rates
+from fitfert.survey.direct.measures import LABELS
+from fitfert.survey.direct.rates import rates
 from fitfert.survey.read.reader import read_survey
 
 FILES = {"dhs-model": "women.dta", "ever-married": "ever_married.dta"}

@@ -257,9 +257,9 @@ def test_the_row_is_the_one_that_a_spreadsheet_shows(tmp_path, births):
 
 
 def test_a_wide_files_column_is_named(recode):
-    row = int(recode["b3_02"].first_valid_index())
-    recode.loc[row, "b3_02"] = np.nan
-    with pytest.raises(InputError, match=f"row {row + 1}: b3_02 is empty"):
+    rows = recode.index[recode["b3_02"].notna()][:5]
+    recode.loc[rows, "b3_02"] = np.nan
+    with pytest.raises(InputError, match=f"row {rows[0] + 1}: b3_02 is empty"):
         read_survey(recode)
 
 

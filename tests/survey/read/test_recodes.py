@@ -121,10 +121,9 @@ def test_other_recodes_are_named(columns, kind):
 
 
 def test_partial_histories_are_refused(recode, births_recode):
-    with pytest.raises(InputError, match="children's recode"):
-        read_survey(births_recode.query("v008 - b3 < 60"))
-    with pytest.raises(InputError, match="lacks some births"):
-        read_survey(births_recode.query("v008 - b3 < 120"))
+    for kept in ("b4 == 1", "bord != 2", "v008 - b3 < 120 and b4 == 1"):
+        with pytest.raises(InputError, match="lacks some births"):
+            read_survey(births_recode.query(kept))
     with pytest.raises(InputError, match="repeats an earlier birth"):
         read_survey(pd.concat([births_recode, births_recode]))
     recode["v201"] = recode.filter(like="b3_").count(axis=1)
@@ -242,7 +241,7 @@ def test_country_and_calendar_come_from_v000(tmp_path, v000, interview, country,
     frame = pd.DataFrame([{"v000": v000, "v008": interview, "v011": interview - 300, "b3_01": interview - 24}])
     frame.to_csv(tmp_path / "IAIR7EFL.csv")
     survey = read_survey(tmp_path / "IAIR7EFL.csv")
-    assert (survey.country, survey._year(interview)) == (country, year)
+    assert (survey.country, survey._year(survey.women["interview_cmc"][0])) == (country, year)
     assert survey._year(survey.births["birth_cmc"]).tolist() == [year - 2]
 
 
