@@ -26,6 +26,7 @@ studies: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.coverage_selection
 	$(BIN)/python -m benchmarks.grouped_test
 	$(BIN)/python -m benchmarks.null_controls
+	$(BIN)/python -m benchmarks.preference
 	$(BIN)/python -m benchmarks.bayes_calibration
 
 $(BIN)/python:

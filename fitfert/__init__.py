@@ -32,6 +32,7 @@ _EXPORTS = {
     "models.singh_yadava.model": ["SinghYadava"],
     "models.feticide.model": ["Feticide"],
     "models.reconception.model": ["Reconception"],
+    "models.rules.model": ["StoppingRules"],
     "models.inputs": ["load_dataset"],
     "models.family.model": ["FamilyBuilding"],
     "inference.fit": ["Fit"],

@@ -30,7 +30,7 @@ from fitfert.inference.likelihood import CellLikelihood, Likelihood
 from fitfert.inference.model import Model
 from fitfert.inference.optimiser import Maximum, maximise
 from fitfert.inference.sandwich import sandwich, two_step_jacobian
-from fitfert.inference.ties import extreme_draws, is_tied, tie_notes
+from fitfert.inference.ties import is_tied, tie_notes
 from fitfert.models.singh_yadava.likelihood import CountLikelihood
 
 _CHECKED = 400
@@ -167,7 +167,7 @@ class GeneralPlan:
 
     def _summary(self, adjusted: AdjustedLikelihood, theta: Array, rng: np.random.Generator) -> GroupFit:
         likelihood = adjusted.likelihood
-        estimates = self._estimates(adjusted, extreme_draws(theta, adjusted.ties, rng), rng)
+        estimates = self._estimates(adjusted, likelihood.spread_over_ties(theta, adjusted.ties, rng), rng)
         comparison, test = likelihood.compare(estimates.centre), None
         if comparison is not None and len((comparison := comparison.pooled()).check) > 1:
             some = rng.permutation(estimates.values)[:_CHECKED]

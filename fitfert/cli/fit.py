@@ -244,6 +244,28 @@ def reconception(
     fitting.run(model, method)
 
 
+def rules(
+    path: Annotated[Path, Argument(metavar="TABLE", help="A table of progression ratios, or a bundled one's name.")],
+    table: TableFormat,
+    fitting: FitOptions,
+    rules: Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")] = None,
+    stay_fecund: Annotated[float, Option(help="The chance that a couple who want another child can have one.")] = 0.99,
+    assume: Annotated[
+        Path | None, Option(metavar="FILE", help="A TOML file of the reproduction that projections will assume.")
+    ] = None,
+    fix: Fix = None,
+) -> None:
+    """The share of couples under each stopping rule, from a published table of progression ratios."""
+    from fitfert.models.rules.model import StoppingRules
+    from fitfert.scenarios.parameter_file import read_parameters
+
+    fitting.check_save(path, Reading(columns=assume))
+    choices: dict[str, Any] = {"stay_fecund": stay_fecund, "fixed": pairs("--fix", fix or []), **table.keywords()}
+    if assume:
+        choices["assume"] = read_parameters(assume).parameters
+    fitting.run(StoppingRules(path, rules, by=fitting.by, **choices))
+
+
 def marriage(path: SurveyPath, reading: Reading, fitting: FitOptions, fix: Fix = None) -> None:
     """The Coale-McNeil schedule of age at first marriage."""
     from fitfert.models.marriage.model import Nuptiality
@@ -252,5 +274,5 @@ def marriage(path: SurveyPath, reading: Reading, fitting: FitOptions, fix: Fix =
     fitting.run(Nuptiality(reading.survey(path, fitting.by), fixed=pairs("--fix", fix or []), by=fitting.by))
 
 
-for command in (family, births, feticide, reconception, marriage):
+for command in (family, rules, births, feticide, reconception, marriage):
     app.command()(with_groups(command))

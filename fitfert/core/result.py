@@ -123,11 +123,6 @@ class Result(HasLevel):
     _sample: Mapping[str | None, Mapping[str, int]] = field(default_factory=dict)
 
     @property
-    def _group_columns(self) -> list[str]:
-        """The columns that say which group a row is of."""
-        return [self.by] if self.by else []
-
-    @property
     def notes(self) -> list[str]:
         """The warnings, then what was used, left out and assumed."""
         level = [] if self.level == DEFAULT_LEVEL else [f"Intervals are at the {percent(self.level)} level."]

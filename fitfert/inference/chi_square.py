@@ -191,10 +191,13 @@ def tail_share(replicates: Array, observed: float) -> float:
 def predictive_test(comparison: Comparison, design: Design | None, draws: Array, rng: np.random.Generator) -> Test:
     """The posterior predictive χ² of pooled cells: how often replicated data fit a draw worse than the real data.
 
-    A table's replicates are multinomial. A survey's are its clusters' residuals with random signs.
+    A table's replicates are binomial or multinomial. A survey's are its clusters' residuals with random signs.
     """
     expected = np.maximum([comparison.expected_at(theta) for theta in draws], 1e-9)
-    if comparison.residuals is None or design is None:
+    if design is None and comparison.binomial:
+        trials = np.maximum(comparison.base.round(), 1).astype(int)
+        replicated = rng.binomial(trials, np.minimum(expected / comparison.base, 1)) / trials * comparison.base
+    elif comparison.residuals is None or design is None:
         total = round(comparison.observed.sum())
         replicated = rng.multinomial(total, expected / expected.sum(axis=1, keepdims=True))
     else:

@@ -12,6 +12,7 @@ import pandas as pd
 from fitfert.core import text
 from fitfert.core.errors import InputError
 from fitfert.core.result import Result, choose_group
+from fitfert.core.rules import Mixture
 from fitfert.forward.process import Processes
 from fitfert.forward.selection import FeticideRate
 from fitfert.forward.singh_yadava import Fecundity
@@ -72,6 +73,24 @@ class Fit(Result):
         matrix = pd.DataFrame(estimates.covariance(), index=estimates.names, columns=estimates.names)
         return matrix if self._model.has_covariances else matrix.where(np.eye(len(matrix), dtype=bool))
 
+    def mixture(self, group: str | None = None) -> Mixture:
+        """The estimated shares of the rules, to apply to other parameters. Their uncertainty is left behind.
+
+        Parameters
+        ----------
+        group : str, optional
+            Which group, for a result made with `by`.
+
+        Returns
+        -------
+        Mixture
+            A rule for `project`, `waiting_time` or `birth_matrix`.
+        """
+        process = choose_group(self._processes().groups, group)
+        couples = process.couples("fitted")
+        shares = process.uncertainty.summarise(couples.shares).estimate.clip(0)
+        return Mixture(couples.rules, tuple((shares / shares.sum()).tolist()))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON, which `fitfert.load` opens in this and every later release.
 
@@ -100,7 +119,7 @@ class Fit(Result):
                 "or with FamilyBuilding(survey).fit()."
             )
         notes = (f"From: {self.title}.", *found.notes)
-        return replace(found, by=self.by, notes=notes, warnings=self.warnings, country=self.country)
+        return replace(found, by=self.by, notes=notes, warnings=(*self.warnings, *found.warnings), country=self.country)
 
     def _fecundity(self) -> dict[str | None, Fecundity] | None:
         return self._model.fecundity()

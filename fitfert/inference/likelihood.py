@@ -14,6 +14,7 @@ from scipy import sparse
 from fitfert.core.arrays import Array
 from fitfert.core.derivatives import for_each_row, jacobian
 from fitfert.inference.blocks import Parameter, bounds
+from fitfert.inference.ties import extreme_draws
 from fitfert.survey.design import Design
 
 if TYPE_CHECKING:
@@ -127,6 +128,10 @@ class Likelihood(ABC):
     def share_sums(self) -> Array:
         """The sums of shares (rows) on which the likelihood depends. By default it tells them all apart."""
         return np.eye(sum(p.scale == "share" for p in self.parameters))
+
+    def spread_over_ties(self, draws: Array, ties: Array, rng: np.random.Generator) -> Array:
+        """A posterior's draws, each moved to an extreme of the solutions that fit as well as it does."""
+        return extreme_draws(draws, ties, rng)
 
     def rows(self, estimates: Estimates) -> list[dict[str, Any]]:
         """The rows of the tidy table."""

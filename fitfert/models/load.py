@@ -7,9 +7,10 @@ from typing import Any
 from fitfert.inference import saved
 from fitfert.models.family.fitted import FittedFamily
 from fitfert.models.feticide.fitted import FittedFeticide
+from fitfert.models.rules.fitted import FittedRules
 from fitfert.models.singh_yadava.fitted import FittedSinghYadava
 
-FITTED_MODELS = {"family": FittedFamily, "births": FittedSinghYadava, "feticide": FittedFeticide}
+FITTED_MODELS = {"family": FittedFamily, "births": FittedSinghYadava, "feticide": FittedFeticide, "rules": FittedRules}
 """By the `kind` that a file states. Any other kind feeds no forward function."""
 
 

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from dataclasses import MISSING, asdict, dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import tomli_w
 
 from fitfert.core.errors import InputError, check_choice
 from fitfert.core.life_course import LifeCourse
-from fitfert.core.marriage import MarriageSchedule
 from fitfert.core.parameters import Reproduction
 from fitfert.core.result import Result, tidy_table
 from fitfert.core.rules import Mixture, as_mixture
 from fitfert.forward.process import Processes, processes
 from fitfert.io.output import PARAMETERS, write_text
+from fitfert.io.settings import as_setting, from_setting
 from fitfert.io.toml_file import check_keys, read_toml
 
 _SECTIONS: dict[str, Any] = {"reproduction": Reproduction, "life_course": LifeCourse}
@@ -61,8 +58,7 @@ class Parameters(Result):
             "notes": self._remarks,
         }
         section = next(name for name, kind in _SECTIONS.items() if isinstance(self.parameters, kind))
-        body = {field.name: getattr(self.parameters, field.name) for field in fields(self.parameters)}
-        write_text(path, tomli_w.dumps(_plain(head | {section: body})), PARAMETERS)
+        write_text(path, tomli_w.dumps(as_setting(head | {section: self.parameters})), PARAMETERS)
 
     def _processes(self, method: str | None = None) -> Processes:
         method = method or self.method or ("monthly" if self.rule else None)
@@ -70,33 +66,6 @@ class Parameters(Result):
         if self.rule is not None:
             process = replace(process, fitted=replace(process.couples(self.rule), label="fitted"))
         return Processes({None: process}, None, self._remarks, self.warnings, widowhood=self.widowhood, method=method)
-
-
-def _plain(value: Any) -> Any:
-    """A setting as TOML takes it: text for keys, nothing for None, and none of NumPy's types."""
-    if isinstance(value, MarriageSchedule):
-        value = asdict(value)
-    if isinstance(value, Mapping | pd.Series):
-        return {str(key): _plain(item) for key, item in value.items() if item is not None}
-    return np.asarray(value).tolist()
-
-
-def _value(name: str, value: Any) -> Any:
-    """A setting as Python takes it. TOML's keys are always text."""
-    if name == "ages":
-        if np.shape(value) != (2,):
-            raise InputError("ages takes the first and the last age, as in ages = [15, 44].")
-        return tuple(value)
-    if not isinstance(value, Mapping) or name == "feticide":
-        return value
-    if name == "marriage" and not all(key[:1].isdigit() for key in value):
-        return MarriageSchedule(**check_keys("marriage", value, [f.name for f in fields(MarriageSchedule)]))
-    if any(isinstance(item, Mapping) for item in value.values()):
-        raise InputError(f'{name} has a key with a point in it. Put it in quotes, as in {{ "1.75" = 0.6 }}.')
-    try:
-        return {float(key): item for key, item in value.items()}
-    except ValueError:
-        raise InputError(f"The keys of {name} must be numbers, as in {{ 15 = 0.98, 45 = 0.35 }}.") from None
 
 
 def read_parameters(path: str | os.PathLike[str]) -> Parameters:
@@ -138,7 +107,7 @@ def read_parameters(path: str | os.PathLike[str]) -> Parameters:
     if not (isinstance(notes, list) and isinstance(warnings, list) and isinstance(widowhood, bool)):
         raise InputError(f"{file.name}: notes and warnings are lists of text, and widowhood is true or false.")
     try:
-        parameters = kind(**{name: _value(name, value) for name, value in settings.items()})
+        parameters = kind(**{name: from_setting(name, value) for name, value in settings.items()})
         rule = as_mixture(content["rule"]) if "rule" in content else None
         method = content.get("method")
         if method is not None:

@@ -98,12 +98,10 @@ def entries(
     source: str, result: Result, rows: list[dict[str, Any]], across: Sequence[str] | None, labels: Mapping[str, str]
 ) -> list[Entry]:
     """The rows, each with its place. By default a few groups go across, and many go down."""
-    keys, marks, groups = key_columns(result._table), marked(result)[0], result._group_columns
+    keys, marks, groups = key_columns(result._table), marked(result)[0], [result.by] if result.by else []
     if across is None:
         across = groups if 0 < len({row.get(result.by or "") for row in rows}) <= _MOST_GROUPS_ACROSS else []
     across = [name for key in across for name in (groups if key == "group" else [key])]
-    if result.by and result.by not in groups:
-        keys.remove(result.by)
 
     def words(row: dict[str, Any], names: Sequence[str]) -> list[str]:
         found = []

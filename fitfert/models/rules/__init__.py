@@ -1,0 +1,1 @@
+"""Stopping rules from a published table of progression ratios."""

@@ -1,0 +1,141 @@
+"""`StoppingRules`: the user's choices, checked, and the likelihood of each group."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from fitfert.core.errors import InputError, check_number
+from fitfert.core.level import takes_level
+from fitfert.core.parameters import Reproduction
+from fitfert.core.rules import Rule, rule_list
+from fitfert.inference.blocks import check_names
+from fitfert.inference.estimation import GroupFit, fit_likelihood
+from fitfert.inference.fit import Fit
+from fitfert.inference.model import Builders, Model
+from fitfert.io.settings import as_setting
+from fitfert.io.tables import Table
+from fitfert.models.family.model import DEFAULT_RULES
+from fitfert.models.inputs import split_table, survey_or_table
+from fitfert.models.rules.fitted import ASSUMED, FittedRules
+from fitfert.models.rules.likelihood import ProgressionLikelihood, rule_shares
+from fitfert.models.rules.progression_table import COLUMNS, ProgressionTable
+
+
+def _fit_group(likelihood: ProgressionLikelihood) -> GroupFit:
+    found = fit_likelihood(likelihood)
+    if likelihood.complete:
+        return found
+    estimates = likelihood.rescaled(found.estimates)
+    return replace(found, estimates=estimates, rows=likelihood.rows(estimates))
+
+
+class StoppingRules(Model):
+    """The share of couples under each stopping rule, from a published table of progression ratios.
+
+    The terms are `share` (by `rule`), the fitted `progression` (by `sons` and `daughters`), `preference_effect` in
+    births per couple, and `sex_preference_test`. The fit is a source for `project`, `waiting_time` and `birth_matrix`.
+
+    Parameters
+    ----------
+    table : path or DataFrame
+        Columns `sons`, `daughters` and `progression` (the share who ever have another birth), with `progression_se`
+        or `n`. It may cover only some families.
+    rules : str or list, optional
+        The candidates, as in ``"2C,1S2C,2S,none"``. The default is the family model's.
+    stay_fecund : float
+        The chance that a couple who want another child can have one. The default is an assumption.
+    assume : Reproduction, optional
+        The fecundability, sterility and marriage that projections from the fit use. The fit itself does not.
+    fixed : mapping, optional
+        Shares to hold, as in ``{"share[none]": 0.05}``.
+    by : str, optional
+        Fit each value of this column separately.
+    decimal, encoding, sheet : str, optional
+        How to read the table, where the file does not settle it.
+
+    References
+    ----------
+    "A Model to Study Changes in Current Fertility Under Different Sex Preferences" (1987). Demography India 16(2).
+
+    Examples
+    --------
+    >>> families = {"sons": [0, 1, 0, 1, 2], "daughters": [1, 0, 2, 1, 0], "n": 2000}
+    >>> table = pd.DataFrame(families | {"progression": [0.99, 0.99, 0.594, 0.198, 0.198]})
+    >>> round(float(StoppingRules(table, "2C,1S2C,none").fit().row("share", rule="1S2C").estimate), 3)
+    0.4
+    """
+
+    _kind, _name = "rules", "Stopping rules"
+    _fitted = FittedRules
+    _slow = False
+
+    def __init__(
+        self,
+        table: str | os.PathLike[str] | pd.DataFrame,
+        rules: str | Iterable[str | Rule] | None = None,
+        *,
+        stay_fecund: float = 0.99,
+        assume: Reproduction = ASSUMED,
+        fixed: Mapping[str, float] | None = None,
+        by: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> None:
+        self._rules, self._fixed = rule_list(DEFAULT_RULES if rules is None else rules), dict(fixed or {})
+        check_names("fixed", self._fixed, rule_shares(self._rules).names)
+        self._stay = check_number("stay_fecund", stay_fecund, 0.5, 1, ends="[]")
+        if not isinstance(assume, Reproduction):
+            raise InputError(f"assume must be a Reproduction, or a file's [reproduction], not {type(assume).__name__}.")
+        self._assume = assume
+        source = survey_or_table(table, COLUMNS, None, {"decimal": decimal, "encoding": encoding, "sheet": sheet})
+        if not isinstance(source, Table):
+            raise InputError(f"{source.name} is a survey, and this model takes a table of ratios. Use `fit family`.")
+        self._source, self._by, self._table = source.name, by, source
+        self._groups = {group: ProgressionTable.of(rows) for group, rows in split_table(source, by).items()}
+
+    def _builders(self, alike: bool = False) -> Builders:
+        choices = self._rules, self._stay, self._fixed
+        return {group: partial(ProgressionLikelihood, table, *choices) for group, table in self._groups.items()}
+
+    def _settings(self) -> dict[str, Any]:
+        rules = [str(rule) for rule in self._rules]
+        return {"rules": rules, "stay_fecund": self._stay, "assume": as_setting(self._assume)}
+
+    def _notes(self) -> list[str]:
+        return [
+            f"Assumed: a couple who want another child have one with chance {self._stay:g}, no child dies, and the "
+            "sex ratio is the same in every family. The ratios must be of ever having another birth: those within "
+            "five years, and any further sterility, are read as stopping.",
+            "preference_effect is the births per couple that would be saved if each rule asked for as many children "
+            "of either sex. It has no limit of age, so a projection's is usually less. The table does not say what "
+            "couples do beyond its largest family, and the interval covers all that the listed rules allow.",
+            "sex_preference_test is the score statistic against rules that name no sex. It is blank if the table has "
+            "no two families of one size.",
+            *self._table.notes,
+        ]
+
+    @takes_level
+    def fit(self, *, bootstrap: int = 0, seed: int = 0, level: float | None = None) -> Fit:
+        """Fit by maximum likelihood.
+
+        Parameters
+        ----------
+        bootstrap, seed : int
+            As for the other models, but this one has no bootstrap.
+        level : float, optional
+            The level of the intervals. The default is 0.95.
+
+        Returns
+        -------
+        Fit
+        """
+        if bootstrap:
+            raise InputError("A table of ratios has no clusters or counts to resample. Leave the bootstrap out.")
+        return self._fit(_fit_group, "maximum likelihood", self._builders())
