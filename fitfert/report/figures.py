@@ -284,8 +284,9 @@ def _by_family(view: View, term: str) -> Chart:
     rows = view.select(view.result._table)
     if "period" in rows:
         view = view.having(period=None)
-    if "composition" in rows and view.groups(rows) > 3:
-        view = view.having(composition=[x for x in ("0M2F", "1M1F", "2M0F") if x in set(rows["composition"])])
+    if "composition" in rows and view.groups(rows) > 1:
+        two = [name for name in ("0M2F", "1M1F", "2M0F") if name in set(rows["composition"])]
+        view = view.having(composition=two) if two else view
     return view.forest()
 
 

@@ -105,11 +105,13 @@ _PATTERNS = {
 }
 
 
-def describe_term(term: str) -> tuple[str, str]:
-    """A term's name and unit."""
+def describe_term(term: str, kind: str = "") -> tuple[str, str]:
+    """A term's name and unit, in a result of this kind."""
+    if (kind, term) == ("preference", "progression"):
+        return "Another birth within five years", "share"
     if term.endswith("_difference"):
-        name, unit = describe_term(term.removesuffix("_difference"))
-        return f"{name}, difference", unit
+        name, unit = describe_term(term.removesuffix("_difference"), kind)
+        return f"{name}, difference{' from all-boy families' if kind == 'preference' else ''}", unit
     if term.startswith("delta_"):
         return _TERMS["delta"]
     return _TERMS.get(term, (capital(term.replace("_", " ")), ""))

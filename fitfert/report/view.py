@@ -99,7 +99,7 @@ class View:
             raise InputError("A figure shows one term, since terms differ in unit. Give term= one name.")
         term, by, keys = rows["term"].iloc[0], self.result.by, key_columns(rows)
         rows = self._thinned(rows, [key for key in keys if key != by and key not in self.keys])
-        default, unit = describe_term(term)
+        default, unit = describe_term(term, self.result.kind)
         title, varying = self.titled(name or default, rows, keys)
         inner = [key for key in varying if key != by]
         dodged = inner if by in varying and len(inner) == 1 and rows[inner[0]].nunique() <= 3 else []

@@ -62,17 +62,15 @@ def rule_in_words(text: str) -> str:
         rule = Rule.parse(text)
     except InputError:
         return key_label("rule", text)
-    wishes = (
-        (rule.sons, "son", "sons"),
-        (rule.daughters, "daughter", "daughters"),
-        (rule.children, "child", "children"),
-    )
-    wanted = " and ".join(f"{count} {one if count == 1 else many}" for count, one, many in wishes if count)
+    sexes = [(rule.sons, "son"), (rule.daughters, "daughter")]
+    wanted = " and ".join(f"{count} {child}{'' if count == 1 else 's'}" for count, child in sexes if count)
+    if rule.children:
+        wanted = ("1 child" if rule.children == 1 else f"{rule.children} children") + (f", with {wanted}" if wanted else "")
     return (wanted or "never stop") + (f", or {rule.cap} children" if rule.cap else "")
 
 
-def _term_in_words(term: str, labels: Mapping[str, str]) -> str:
-    name, unit = describe_term(term)
+def _term_in_words(term: str, kind: str, labels: Mapping[str, str]) -> str:
+    name, unit = describe_term(term, kind)
     name += f", {_DELTAS[term]}" if term in _DELTAS else ""
     return labels.get(term, f"{name} ({unit})" if unit else name)
 
@@ -107,7 +105,7 @@ def entries(
         found = []
         for name in names:
             if name == "term":
-                found.append(_term_in_words(row[name], labels))
+                found.append(_term_in_words(row[name], result.kind, labels))
             elif pd.notna(value := row.get(name)):
                 usual = cell(value) if name in groups else rule_in_words(str(value)) if name == "rule" else None
                 mark = marks.get(row[result.by], "") if result.by and name == groups[-1] else ""
@@ -120,7 +118,7 @@ def entries(
             source,
             row,
             (source, capital(", ".join(words(row, across)))),
-            "" if "term" in across else _term_in_words(row["term"], labels),
+            "" if "term" in across else _term_in_words(row["term"], result.kind, labels),
             capital(", ".join(words(row, down))),
         )
         for row in rows

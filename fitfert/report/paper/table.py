@@ -56,7 +56,7 @@ class PaperTable:
         return pd.DataFrame(cells, [line.label for line in self._lines], self.header)
 
     def to_latex(self) -> str:
-        """The table as LaTeX, which needs the packages `booktabs` and, for a long table, `longtable`.
+        """The table as LaTeX, whose first line names the packages that it needs.
 
         Returns
         -------

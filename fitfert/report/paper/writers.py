@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 _LINES_ON_A_PAGE = 42
 # The characters that fit across an upright page, at each size of type.
-_SIZES = {r"\small": 78, r"\footnotesize": 86, r"\scriptsize": 98}
+_SIZES = {r"\small": 74, r"\footnotesize": 82, r"\scriptsize": 88}
 _LABEL_WIDTH = 30
 
 
@@ -71,10 +72,13 @@ def latex(table: PaperTable) -> str:
         opening = [r"\begingroup", setup, rf"\begin{{longtable}}{{{columns}}}", caption + r" \\"]
         content = [*opening, *head, r"\endfirsthead", *head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}"]
         packages, content = "booktabs,longtable", [*content, *notes, r"\endgroup"]
+        if needed > _SIZES[size]:
+            packages, content = f"{packages},lscape", [r"\begin{landscape}", *content, r"\end{landscape}"]
     else:
         opening = [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip", setup]
-        content = [*opening, rf"\begin{{tabular}}{{{columns}}}", *head, *body, r"\bottomrule", r"\end{tabular}"]
-        packages, content = "booktabs", [*content, *notes, r"\end{table}"]
+        tabular = [rf"\begin{{tabular}}{{{columns}}}", *head, *body, r"\bottomrule", r"\end{tabular}}"]
+        shrink = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+        packages, content = "booktabs,graphicx", [*opening, shrink, *tabular, *notes, r"\end{table}"]
     return "\n".join([rf"% {TABLE_MARK}. It needs \usepackage{{{packages}}}.", *content]) + "\n"
 
 
@@ -166,6 +170,8 @@ def _write_excel(table: PaperTable, path: Path) -> None:
             sheet.write_string(row, 0, label, book.add_format(stub))
             for column, content in enumerate(cells, 1):
                 sheet.write_string(row, column, content, book.add_format(style | {"align": "center"}))
+            heights = [cell.count("\n") + math.ceil(len(cell.partition("\n")[0]) / x) for cell, x in zip(cells, widths[1:], strict=False)]
+            sheet.set_row(row, 15 * max([1, *heights]))
 
         across(0, table.caption, bold=True)
         add(1, "", table.header, "plain")
