@@ -44,6 +44,7 @@ _COMMANDS: list[Callable[..., None]] = [
     simulate.simulate,
     calibrate.calibrate,
     paper.table,
+    paper.methods,
 ]
 for command in _COMMANDS:
     app.command()(with_groups(command))

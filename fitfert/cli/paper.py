@@ -1,4 +1,4 @@
-"""`fitfert table`: saved results as a table for a paper."""
+"""`fitfert table` and `fitfert methods`: saved results, for a paper."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -61,3 +61,16 @@ def table(
         made.save(output_file)
         say(f"Wrote {output_file}.")
     print(made)
+
+
+def methods(
+    file: Annotated[Path, Argument(metavar="FIT", help="A saved fit or posterior.")],
+    bibtex: Annotated[bool, Option("--bibtex", help="Print the references as BibTeX instead.")] = False,
+) -> None:
+    """Print a paragraph that says how a fit was made, with its references."""
+    from fitfert.inference.fit import Fit
+    from fitfert.models.load import load
+
+    if not isinstance(fit := load(file), Fit):
+        raise InputError(f"{file} is not a fit. Give a file from `fitfert fit ... --save`.")
+    print(fit.methods().bibtex if bibtex else fit.methods())

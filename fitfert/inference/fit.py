@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from fitfert.forward.singh_yadava import Fecundity
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.fitted_model import FittedModel
 from fitfert.inference.goodness_of_fit import GoodnessOfFit
+
+if TYPE_CHECKING:
+    from fitfert.report.paper.methods import Methods
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -90,6 +93,24 @@ class Fit(Result):
         couples = process.couples("fitted")
         shares = process.uncertainty.summarise(couples.shares).estimate.clip(0)
         return Mixture(couples.rules, tuple((shares / shares.sum()).tolist()))
+
+    def methods(self) -> Methods:
+        """A paragraph for a paper that says what was done: the sample, the model's equations and the design.
+
+        Returns
+        -------
+        str
+            The paragraph and its references. Its `paragraph`, `references` and `bibtex` give each alone.
+
+        Examples
+        --------
+        >>> from fitfert import SinghYadava
+        >>> "@article{singh1977," in SinghYadava("varanasi").fit().methods().bibtex
+        True
+        """
+        from fitfert.report.paper.methods import Methods
+
+        return Methods.of(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON, which `fitfert.load` opens in this and every later release.

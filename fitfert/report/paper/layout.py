@@ -65,7 +65,9 @@ def rule_in_words(text: str) -> str:
     sexes = [(rule.sons, "son"), (rule.daughters, "daughter")]
     wanted = " and ".join(f"{count} {child}{'' if count == 1 else 's'}" for count, child in sexes if count)
     if rule.children:
-        wanted = ("1 child" if rule.children == 1 else f"{rule.children} children") + (f", with {wanted}" if wanted else "")
+        wanted = ("1 child" if rule.children == 1 else f"{rule.children} children") + (
+            f", with {wanted}" if wanted else ""
+        )
     return (wanted or "never stop") + (f", or {rule.cap} children" if rule.cap else "")
 
 

@@ -83,6 +83,17 @@ BISWAS_DIHIDAR = Reference(
     "8",
     pages="45-60",
 )
+COALE_MCNEIL = Reference(
+    "coale1972",
+    "Coale and McNeil 1972",
+    "The distribution by age of the frequency of first marriage in a female cohort",
+    "1972",
+    "Coale, A. J. and McNeil, D. R.",
+    "Journal of the American Statistical Association",
+    "67",
+    "340",
+    "743-749",
+)
 BINDER = Reference(
     "binder1983",
     "Binder 1983",
@@ -124,4 +135,4 @@ PORTNER = Reference(
     "Pörtner, C. C.",
     note="Manuscript of December 2020",
 )
-REFERENCES = (BINDER, BISWAS_DIHIDAR, FITFERT, PORTNER, PYMC, RAO_SCOTT, SEX_PREFERENCES, SINGH_YADAVA)
+REFERENCES = (PYMC, BINDER, BISWAS_DIHIDAR, COALE_MCNEIL, FITFERT, PORTNER, RAO_SCOTT, SEX_PREFERENCES, SINGH_YADAVA)

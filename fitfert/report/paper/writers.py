@@ -170,7 +170,10 @@ def _write_excel(table: PaperTable, path: Path) -> None:
             sheet.write_string(row, 0, label, book.add_format(stub))
             for column, content in enumerate(cells, 1):
                 sheet.write_string(row, column, content, book.add_format(style | {"align": "center"}))
-            heights = [cell.count("\n") + math.ceil(len(cell.partition("\n")[0]) / x) for cell, x in zip(cells, widths[1:], strict=False)]
+            heights = [
+                cell.count("\n") + math.ceil(len(cell.partition("\n")[0]) / x)
+                for cell, x in zip(cells, widths[1:], strict=False)
+            ]
             sheet.set_row(row, 15 * max([1, *heights]))
 
         across(0, table.caption, bold=True)

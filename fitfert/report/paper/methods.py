@@ -1,0 +1,117 @@
+"""`Fit.methods`: a paragraph that says what was done, with its references."""
+
+from __future__ import annotations
+
+import re
+
+from fitfert.core.level import percent
+from fitfert.core.result import Summary
+from fitfert.core.text import printable
+from fitfert.inference.fit import Fit
+from fitfert.inference.posterior import Posterior
+from fitfert.inference.ties import TIED
+from fitfert.report.footnotes import is_synthetic, marked
+from fitfert.report.labels import listed
+from fitfert.report.paper.model_descriptions import DESCRIPTIONS
+from fitfert.report.paper.references import BINDER, FITFERT, PORTNER, PYMC, RAO_SCOTT, REFERENCES
+
+
+class Methods(Summary):
+    """A paragraph of methods, followed by its list of references.
+
+    Attributes
+    ----------
+    paragraph : str
+    references : tuple of str
+    bibtex : str
+        An entry for each of the references.
+    """
+
+    paragraph: str
+    references: tuple[str, ...]
+    bibtex: str
+
+    @classmethod
+    def of(cls, fit: Fit) -> Methods:
+        sentences = [*_sample(fit), *DESCRIPTIONS[fit.kind](fit), *_inference(fit), *marked(fit)[1]]
+        paragraph = printable(" ".join([*sentences, f"The computations were made with {FITFERT.cited}."]))
+        cited = [reference for reference in REFERENCES if reference.cited in paragraph]
+        methods = cls("\n\n".join([paragraph, "\n".join(map(str, cited))]))
+        methods.paragraph, methods.references = paragraph, tuple(map(str, cited))
+        methods.bibtex = "\n\n".join(reference.bibtex() for reference in cited) + "\n"
+        return methods
+
+
+def _notes(fit: Fit, *openings: str) -> list[str]:
+    """The fit's notes that begin so, for the whole sample or for some of its groups."""
+    pattern = rf"({re.escape(fit.by or '')} = .+?: )?({'|'.join(openings)})"
+    return [note for note in fit._remarks if re.match(pattern, note)]
+
+
+def _from_survey(fit: Fit) -> bool:
+    return bool(fit._sample or _notes(fit, "Weight", "Clusters", "Synthetic data"))
+
+
+def _sample(fit: Fit) -> list[str]:
+    source = fit.title.partition(" of ")[2].rpartition(", by ")[0]
+    women = sum(size.get("Women in the survey", 0) for size in fit._sample.values())
+    if source == "nfhs_progression.csv":
+        source = f"published estimates for Hindu women in India's NFHS-1 to NFHS-4 ({PORTNER.cited})"
+    elif _from_survey(fit):
+        whose = f"{women:,} women" if women else "the women"
+        source = f"the birth histories of {whose} in {source}" + (f" ({fit.country})" if fit.country else "")
+    else:
+        source = f"a table ({source})"
+    lines = [f"The data are {source}."]
+    if is_synthetic(fit):
+        lines.append("They are synthetic, and describe no real population.")
+    lines += _notes(fit, "Selected, ")
+    used = _notes(fit, "Used: ")
+    if fit.by:
+        by = listed(fit.by.split(","))
+        lines.append(f"Estimates were made for each of {len(fit._estimates)} groups, by {by}.")
+    if len(used) == 1:
+        lines.append(used[0].replace("Used: ", "The model used ", 1).replace(" Left out: none.", ""))
+    return lines
+
+
+def _design(fit: Fit) -> str:
+    """The weight, strata and clusters as the survey's reader found them."""
+    named = [note.split(". ")[0].removesuffix(".") for note in _notes(fit, "Weight:", "Strata:", "Clusters:")]
+    return f" ({'; '.join(part[0].lower() + part[1:] for part in named)})" if named else ""
+
+
+def _inference(fit: Fit) -> list[str]:
+    method, level = fit.title.rpartition(", by ")[2], percent(fit.level)
+    if isinstance(fit, Posterior):
+        found = fit.diagnostics
+        lines = [
+            f"The model was fitted in PyMC ({PYMC.cited}) by {method}, with {found['chains']:.0f} chains of "
+            f"{found['draws']:,.0f} draws. R-hat was at most {found['r_hat']:.3f}, the bulk effective sample size at "
+            f"least {found['ess_bulk']:,.0f}, and there were {found['divergences']:.0f} divergences.",
+            *_notes(fit, "Prior", "Partial pooling", "Pool", "Design: "),
+            f"Estimates are posterior means, with central {level} intervals.",
+        ]
+    elif _from_survey(fit):
+        lines = [
+            f"Estimation was by {method}. Standard errors are by Taylor linearisation ({BINDER.cited}) under the "
+            f"sample design{_design(fit)}, with no finite-population correction, and confidence intervals are {level}."
+        ]
+    elif fit._table["lower"].notna().any():
+        lines = [f"Estimation was by {method}, with {level} confidence intervals that take the counts as independent."]
+    else:
+        lines = [f"Estimation was by {method}. The table gives no counts, so there are no intervals."]
+    if any(TIED in note for note in fit._remarks):
+        lines.append(
+            "Some rules' shares trade off exactly, and intervals cover all the solutions that fit equally well."
+        )
+    test = {} if fit._gof is None else fit._gof.statistics
+    if test.get("p_value") is not None:
+        name = {
+            "Rao-Scott": f"Pearson's χ² with the second-order correction for the design ({RAO_SCOTT.cited})",
+            "posterior predictive": "a posterior predictive check",
+        }.get(test["method"], "Pearson's χ²")
+        subject = "Whether one δ holds in every stratum" if fit.kind == "feticide" else "The fit"
+        p = "p < 0.001" if test["p_value"] < 0.001 else f"p = {test['p_value']:.3f}"
+        lines.append(f"{subject} was tested by {name}, which gave {p}.")
+    return lines

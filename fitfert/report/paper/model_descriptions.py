@@ -1,0 +1,146 @@
+"""Each model in a few sentences and equations, as it was specified for one fit."""
+
+from collections.abc import Callable
+
+from fitfert.inference.estimates import Estimates
+from fitfert.inference.fit import Fit
+from fitfert.report.labels import listed
+from fitfert.report.paper.references import BISWAS_DIHIDAR, COALE_MCNEIL, SEX_PREFERENCES, SINGH_YADAVA
+
+
+def _estimates(fit: Fit) -> Estimates:
+    return next(iter(fit._estimates.values()))
+
+
+def _has(fit: Fit, term: str) -> bool:
+    return bool((fit._table["term"] == term).any())
+
+
+def _held(fit: Fit, *except_for: str) -> list[str]:
+    """A sentence on the parameters that were not estimated, if there are any."""
+    estimates = _estimates(fit)
+    values = dict(zip(estimates.names, estimates.centre, strict=True))
+    held = [f"{name} at {values[name]:g}" for name in estimates.fixed if not name.startswith(except_for)]
+    return [f"We held {listed(held, 30)}."] if held else []
+
+
+def _ratio(natural: float) -> str:
+    return f"{100 * natural / (1 - natural):.4g} boys per 100 girls"
+
+
+def _rules(fit: Fit) -> str:
+    return (
+        f"Each couple follows a stopping rule ({SEX_PREFERENCES.cited}), and we estimated the shares under "
+        f"{listed(fit._model.settings['rules'], 100)}, where S counts the sons, D the daughters and C the children "
+        "that a couple wants."
+    )
+
+
+def family(fit: Fit) -> list[str]:
+    settings = fit._model.settings
+    additions = settings.get("additions", ())
+    rest = "a gamma distribution" if settings["rest"] is None else f"a given length in months ({settings['rest']})"
+    decline = "a Gompertz curve" if settings["sterility"] == "gompertz" else "a hazard that is constant over five years"
+    lines = [
+        _rules(fit),
+        f"An interval between deliveries is a postpartum period with {rest}, a geometric wait with monthly chance "
+        "1 − exp(−π/12), and nine months of gestation. Call its distribution f. The first interval runs from marriage, "
+        f"with its own π. The share of women who are not sterile at age a, β(a), falls by {decline}.",
+        "After a delivery at age a, in months, a couple that goes on next delivers in d months with chance "
+        "f(d) β(a + d − 9) / β(a − 9), and an open interval counts the complement of the sum of these. It goes on with "
+        "chance W(after) / W(before), where W is the share of couples whose rule is unmet by the living children.",
+    ]
+    if "spread" in additions:
+        lines.append("Each woman's π is multiplied for life by a lognormal factor, which is integrated out.")
+    if "failure" in additions:
+        lines.append("A couple that has stopped still conceives, at a low yearly rate of contraceptive failure.")
+    if "trend" in additions:
+        knots = listed([f"{knot:g}" for knot in settings["knots"]])
+        lines.append(
+            f"The shares and both π's change with the calendar, linearly between knots {knots} years before the "
+            "survey. A rule's share at a knot is proportional to exp(a + g·size + h·son), where size is the log of its "
+            "expected family size and son marks a rule that asks for more sons than daughters. A random-walk penalty "
+            "holds the changes towards 0, and the values reported are those of the newest knot."
+        )
+    else:
+        lines.append("The parameters are taken as constant over time.")
+    if "premarital" in additions:
+        lines.append("A woman whose first child was conceived before a union enters at that birth.")
+    if settings["natural"]:
+        lines.append(
+            f"A female fetus is aborted with a chance δ that depends on the living children ({BISWAS_DIHIDAR.cited}), "
+            f"against a natural ratio of {_ratio(settings['natural'])}."
+        )
+    return [*lines, f"Age at marriage follows the Coale-McNeil schedule ({COALE_MCNEIL.cited}).", *_held(fit)]
+
+
+def rules(fit: Fit) -> list[str]:
+    return [
+        _rules(fit),
+        "With U(s, d) the share of couples whose rule is unmet by s sons and d daughters, that family's progression "
+        "ratio is α (s + d) U(s, d) / [s U(s − 1, d) + d U(s, d − 1)]. The chance α that a couple who want another "
+        f"child can have one was assumed to be {fit._model.settings['stay_fecund']:g}, and the sex ratio to be the "
+        "same in every family.",
+        "Each observed ratio p was taken as binomial, on p (1 − p) / se² cases where it has a standard error and "
+        "otherwise on its n. The effect of sex preference is the births per couple less those if each rule asked for "
+        "as many children of either sex. Its absence was tested by a one-sided score test.",
+        *_held(fit),
+    ]
+
+
+def births(fit: Fit) -> list[str]:
+    window = fit._model.settings["window"]
+    lines = [
+        f"We fitted the equilibrium birth process ({SINGH_YADAVA.cited}) to the number of births in {window:g} years. "
+        "A share α of women are fecund. Each conceives at a rate m a year and then rests for h years, gestation "
+        "included, so that she has on average m T / (1 + m h) births in T years.",
+        *(note for note in fit._remarks if note.startswith("The rest, in years")),
+    ]
+    if _has(fit, "m_cv2"):
+        lines.append("The rate m varies between women as a gamma variable.")
+    return lines
+
+
+def feticide(fit: Fit) -> list[str]:
+    lines = [
+        f"The deficit of girls at birth ({BISWAS_DIHIDAR.cited}) is δ = 1 − [α / (1 − α)] (1 − p) / p, where p is the "
+        "observed share of boys and α the natural share, which was taken as "
+        f"{_ratio(fit._model.settings['natural'])}. For children counted after birth, p is first adjusted for any "
+        "mortality that was given. δ is the share of female fetuses aborted if no girl goes unreported."
+    ]
+    if _has(fit, "delta_by_order"):
+        lines.append("Births were grouped by the sexes of the mother's earlier births, and never by their own.")
+    if _has(fit, "coefficient"):
+        lines.append("log(1 − δ) was regressed on the covariates by a binomial model with an offset.")
+    return lines
+
+
+def reconception(fit: Fit) -> list[str]:
+    opening = (
+        f"We estimated ρ, the monthly chance of conceiving, after a boy and after a girl ({BISWAS_DIHIDAR.cited})."
+    )
+    if not _has(fit, "progression"):
+        return [opening, "Their equations 7 to 10 were solved for ρ from the mean intervals between births."]
+    return [
+        opening,
+        "An interval is a postpartum period, a geometric wait with chance ρ, and nine months of gestation. A conception "
+        "is aborted with chance (1 − α) δ, where α is the natural share of boys, and a new wait then follows. The share "
+        "who ever have another birth was estimated for each composition of the family, so that stopping is not read "
+        "as slow conception. Open intervals are censored at the interview, and all at ten years.",
+        *_held(fit),
+    ]
+
+
+def nuptiality(fit: Fit) -> list[str]:
+    return [
+        f"The share of women married by age a is C G((a − μ) / σ), where G is the standard schedule "
+        f"({COALE_MCNEIL.cited}), μ and σ are the mean and deviation of age at marriage, and C is the share who ever "
+        "marry. Single women are censored at the interview, and a sample of ever-married women is truncated there.",
+        *_held(fit),
+    ]
+
+
+DESCRIPTIONS: dict[str, Callable[[Fit], list[str]]] = {
+    describe.__name__: describe for describe in (family, rules, births, feticide, reconception, nuptiality)
+}
+"""By the `kind` of the fit."""
