@@ -250,20 +250,22 @@ def rules(
     fitting: FitOptions,
     rules: Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")] = None,
     stay_fecund: Annotated[float, Option(help="The chance that a couple who want another child can have one.")] = 0.99,
+    where: Annotated[str | None, Option(metavar="CONDITION", help="Use only the rows that meet it.")] = None,
     assume: Annotated[
         Path | None, Option(metavar="FILE", help="A TOML file of the reproduction that projections will assume.")
     ] = None,
     fix: Fix = None,
 ) -> None:
     """The share of couples under each stopping rule, from a published table of progression ratios."""
+    from fitfert.models.inputs import TableRows
     from fitfert.models.rules.model import StoppingRules
     from fitfert.scenarios.parameter_file import read_parameters
 
-    fitting.check_save(path, Reading(columns=assume))
+    fitting.check_save([path, assume] if assume else [path], Reading())
     choices: dict[str, Any] = {"stay_fecund": stay_fecund, "fixed": pairs("--fix", fix or []), **table.keywords()}
     if assume:
         choices["assume"] = read_parameters(assume).parameters
-    fitting.run(StoppingRules(path, rules, by=fitting.by, **choices))
+    fitting.run(StoppingRules(TableRows(path, where) if where else path, rules, by=fitting.by, **choices))
 
 
 def marriage(path: SurveyPath, reading: Reading, fitting: FitOptions, fix: Fix = None) -> None:

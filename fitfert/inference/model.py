@@ -89,6 +89,7 @@ class Model(ABC):
     _source: str
     _by: str | None = None
     _obstacles: Mapping[str | None, InputError] = {}
+    _sizes: Mapping[str | None, Mapping[str, int]] = {}
     _total_groups: Sequence[str] = ()
     """The groups of a published table that add up other groups."""
 
@@ -120,7 +121,9 @@ class Model(ABC):
         purpose, needs = purpose or "this model", {"childless": True} | needs
         if not needs.get("per_birth"):
             survey._require_women(by_names(by), purpose)
-        obstacles = {g: part._obstacle(purpose, *columns, **needs) for g, part in split(survey, self._by).items()}
+        parts = split(survey, self._by)
+        self._sizes = {group: part._size() for group, part in parts.items()}
+        obstacles = {g: part._obstacle(purpose, *columns, **needs) for g, part in parts.items()}
         self._obstacles = {group: InputError(reason) for group, reason in obstacles.items() if reason}
         if len(self._obstacles) == len(obstacles):
             raise next(iter(self._obstacles.values()))
@@ -130,7 +133,10 @@ class Model(ABC):
 
     @takes_level
     def fit(self, *, bootstrap: int = 0, seed: int = 0, level: float | None = None) -> Fit:
-        """Fit by maximum likelihood. `bootstrap` replicates, drawn from `seed`, add a bootstrap p-value."""
+        """Fit by maximum likelihood. `bootstrap` replicates, drawn from `seed`, add a bootstrap p-value.
+
+        `level` is that of the intervals, and its default is 0.95.
+        """
         bootstrap = check_count("bootstrap", bootstrap, 0, 100_000)
         fitter = partial(fit_likelihood, bootstrap=bootstrap, seed=seed)
         return self._fit(fitter, "maximum likelihood", self._builders(), self._likelihood_notes())
@@ -250,6 +256,7 @@ class Model(ABC):
                 *grouped_warnings(self._by, {g: fit.warnings for g, fit in groups.items()}),
             ),
             "_table": tidy_table(keyed("rows")),
+            "_sample": {group: size for group, size in self._sizes.items() if group in groups},
             "_remarks": tuple(dict.fromkeys(notes)),
             "_model": self._fitted(self._settings(), {g: x.estimates for g, x in groups.items()}, keyed("rows"), notes),
             "_gof": GoodnessOfFit.of(test or self._gof_subject, by, tests) if tests else None,

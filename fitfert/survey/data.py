@@ -198,6 +198,10 @@ class Survey:
         women, births = rows_by_group(groups.positions), rows_by_group(groups.positions[self.births["woman"]])
         return {label: whole._take(women[i], births[i])._reassessed(self) for i, label in enumerate(groups.labels)}
 
+    def _size(self) -> dict[str, int]:
+        """The counts that stand at the foot of a table."""
+        return {"Women in the survey": len(self)}
+
     def _grouping(self, by: By) -> variables.Grouping:
         if not (names := by_names(by)):
             raise InputError("Name a grouping column, such as state.")

@@ -1,6 +1,7 @@
 """Fitted rules as the forward functions take them: their shares, joined to assumed reproduction."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class FittedRules(FittedModel):
         groups = {}
         for group, estimates in self.estimates.items():
             shares = rule_shares(rules).columns(estimates)
-            repeated = {name: np.repeat(x, len(shares), axis=0) for name, x in arrays.items()}
+            repeated: dict[str, Any] = {name: np.repeat(x, len(shares), axis=0) for name, x in arrays.items()}
             fitted = Couples("fitted", rules, shares)
             groups[group] = replace(stated, **repeated, fitted=fitted, uncertainty=estimates.uncertainty)
         warning = (

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from fitfert.core.errors import InputError, check_number
+from fitfert.core.grouping import By, by_text
 from fitfert.core.level import takes_level
 from fitfert.core.parameters import Reproduction
 from fitfert.core.rules import Rule, rule_list
@@ -21,7 +22,7 @@ from fitfert.inference.model import Builders, Model
 from fitfert.io.settings import as_setting
 from fitfert.io.tables import Table
 from fitfert.models.family.model import DEFAULT_RULES
-from fitfert.models.inputs import split_table, survey_or_table
+from fitfert.models.inputs import TableRows, split_table, survey_or_table
 from fitfert.models.rules.fitted import ASSUMED, FittedRules
 from fitfert.models.rules.likelihood import ProgressionLikelihood, rule_shares
 from fitfert.models.rules.progression_table import COLUMNS, ProgressionTable
@@ -54,8 +55,8 @@ class StoppingRules(Model):
         The fecundability, sterility and marriage that projections from the fit use. The fit itself does not.
     fixed : mapping, optional
         Shares to hold, as in ``{"share[none]": 0.05}``.
-    by : str, optional
-        Fit each value of this column separately.
+    by : str or list of str, optional
+        Fit each value of this column, or each combination of several, separately.
     decimal, encoding, sheet : str, optional
         How to read the table, where the file does not settle it.
 
@@ -77,13 +78,13 @@ class StoppingRules(Model):
 
     def __init__(
         self,
-        table: str | os.PathLike[str] | pd.DataFrame,
+        table: str | os.PathLike[str] | pd.DataFrame | TableRows,
         rules: str | Iterable[str | Rule] | None = None,
         *,
         stay_fecund: float = 0.99,
         assume: Reproduction = ASSUMED,
         fixed: Mapping[str, float] | None = None,
-        by: str | None = None,
+        by: By = None,
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
@@ -97,7 +98,7 @@ class StoppingRules(Model):
         source = survey_or_table(table, COLUMNS, None, {"decimal": decimal, "encoding": encoding, "sheet": sheet})
         if not isinstance(source, Table):
             raise InputError(f"{source.name} is a survey, and this model takes a table of ratios. Use `fit family`.")
-        self._source, self._by, self._table = source.name, by, source
+        self._source, self._by, self._table = source.name, by_text(by), source
         self._groups = {group: ProgressionTable.of(rows) for group, rows in split_table(source, by).items()}
 
     def _builders(self, alike: bool = False) -> Builders:

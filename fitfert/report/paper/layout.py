@@ -10,6 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from fitfert.core.errors import InputError
+from fitfert.core.grouping import by_names
 from fitfert.core.result import Result
 from fitfert.core.rules import Rule
 from fitfert.core.text import cell
@@ -79,9 +80,11 @@ def _term_in_words(term: str, kind: str, labels: Mapping[str, str]) -> str:
 
 def chosen_rows(result: Result, wanted: Sequence[Mapping[str, Any]]) -> list[list[dict[str, Any]]]:
     """For each choice, the result's rows that match it. A choice's value may be a list."""
-    found = []
+    found, table = [], result._shown()
+    if result.by:  # crossed groups can be chosen by each of their columns, or as one
+        table = table.assign(**{result.by: result._table[result.by]})
     for choice in wanted:
-        rows = result._table
+        rows = table
         for key, value in choice.items():
             name = result.by if key == "group" else key
             if name not in rows:
@@ -98,7 +101,7 @@ def entries(
     source: str, result: Result, rows: list[dict[str, Any]], across: Sequence[str] | None, labels: Mapping[str, str]
 ) -> list[Entry]:
     """The rows, each with its place. By default a few groups go across, and many go down."""
-    keys, marks, groups = key_columns(result._table), marked(result)[0], [result.by] if result.by else []
+    keys, marks, groups = key_columns(result._shown()), marked(result)[0], by_names(result.by)
     if across is None:
         across = groups if 0 < len({row.get(result.by or "") for row in rows}) <= _MOST_GROUPS_ACROSS else []
     across = [name for key in across for name in (groups if key == "group" else [key])]
@@ -157,11 +160,13 @@ class NumberStyle:
         return f"{estimate}{separator}({doubt})" if doubt else estimate
 
 
-def lines(found: list[Entry], style: NumberStyle, counts: bool) -> tuple[list[tuple[str, ...] | None], list[Line]]:
+def lines(
+    found: list[Entry], sources: list[str], style: NumberStyle, counts: bool
+) -> tuple[list[tuple[str, ...] | None], list[Line]]:
     """The columns, with None for the N of the column before it, and the lines of the body."""
     counted = {entry.column for entry in found if counts and entry.count is not None}
     columns: list[tuple[str, ...] | None] = []
-    for column in dict.fromkeys(entry.column for entry in found):
+    for column in sorted(dict.fromkeys(entry.column for entry in found), key=lambda x: sources.index(x[0])):
         columns += [column, None] if column in counted else [column]
     panels: dict[str, dict[str, dict[tuple[str, ...], Entry]]] = {}
     for entry in found:

@@ -55,6 +55,8 @@ def _from_survey(fit: Fit) -> bool:
 def _sample(fit: Fit) -> list[str]:
     source = fit.title.partition(" of ")[2].rpartition(", by ")[0]
     women = sum(size.get("Women in the survey", 0) for size in fit._sample.values())
+    if fit.by and fit.kind == "feticide":  # its groups may be of births, and then count a mother more than once
+        women = 0
     if source == "nfhs_progression.csv":
         source = f"published estimates for Hindu women in India's NFHS-1 to NFHS-4 ({PORTNER.cited})"
     elif _from_survey(fit):
@@ -89,7 +91,7 @@ def _inference(fit: Fit) -> list[str]:
             f"The model was fitted in PyMC ({PYMC.cited}) by {method}, with {found['chains']:.0f} chains of "
             f"{found['draws']:,.0f} draws. R-hat was at most {found['r_hat']:.3f}, the bulk effective sample size at "
             f"least {found['ess_bulk']:,.0f}, and there were {found['divergences']:.0f} divergences.",
-            *_notes(fit, "Prior", "Partial pooling", "Pool", "Design: "),
+            *_notes(fit, "Prior", "The groups of", "Design: "),
             f"Estimates are posterior means, with central {level} intervals.",
         ]
     elif _from_survey(fit):

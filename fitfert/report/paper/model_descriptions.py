@@ -16,11 +16,11 @@ def _has(fit: Fit, term: str) -> bool:
     return bool((fit._table["term"] == term).any())
 
 
-def _held(fit: Fit, *except_for: str) -> list[str]:
+def _held(fit: Fit) -> list[str]:
     """A sentence on the parameters that were not estimated, if there are any."""
     estimates = _estimates(fit)
     values = dict(zip(estimates.names, estimates.centre, strict=True))
-    held = [f"{name} at {values[name]:g}" for name in estimates.fixed if not name.startswith(except_for)]
+    held = [f"{name} at {values[name]:g}" for name in estimates.fixed if not name.startswith(("premarital_", "bride_"))]
     return [f"We held {listed(held, 30)}."] if held else []
 
 
@@ -123,10 +123,10 @@ def reconception(fit: Fit) -> list[str]:
         return [opening, "Their equations 7 to 10 were solved for ρ from the mean intervals between births."]
     return [
         opening,
-        "An interval is a postpartum period, a geometric wait with chance ρ, and nine months of gestation. A conception "
-        "is aborted with chance (1 − α) δ, where α is the natural share of boys, and a new wait then follows. The share "
-        "who ever have another birth was estimated for each composition of the family, so that stopping is not read "
-        "as slow conception. Open intervals are censored at the interview, and all at ten years.",
+        "An interval is a postpartum period, a geometric wait with chance ρ, and nine months of gestation. A "
+        "conception is aborted with chance (1 − α) δ, where α is the natural share of boys, and a new wait then "
+        "follows. The share who ever have another birth was estimated for each composition of the family, so that "
+        "stopping is not read as slow conception. Open intervals are censored at the interview, and all at ten years.",
         *_held(fit),
     ]
 

@@ -18,7 +18,7 @@ from fitfert.core.level import percent
 from fitfert.core.result import NUMBERS, Result
 from fitfert.io.output import PAPER_TABLE, TABLE_SUFFIXES, replacing
 from fitfert.report.footnotes import is_synthetic, marked
-from fitfert.report.labels import capital
+from fitfert.report.labels import capital, key_columns
 from fitfert.report.paper import layout, writers
 from fitfert.report.paper.layout import Entry, Line
 
@@ -147,7 +147,7 @@ def paper_table(
         return _verbatim(named, title, own)
     found = _entries(named, rows, [across] if isinstance(across, str) else across, labels)
     style = layout.NumberStyle(digits, show, stacked=len({entry.column for entry in found}) > 2)
-    columns, body = layout.lines(found, style, n)
+    columns, body = layout.lines(found, list(named), style, n)
     header = tuple("N" if column is None else ": ".join(filter(None, column)) or "Estimate" for column in columns)
     if n:
         body += _sample_lines(named, found, columns)
@@ -173,7 +173,7 @@ def _entries(named: dict[str, Result], rows: Any, across: Sequence[str] | None, 
     wanted = [{"term": choice} if isinstance(choice, str) else choice for choice in choices]
     known = {
         "group",
-        *(key for x in named.values() for key in x._table.columns[: x._table.columns.get_loc("estimate")]),
+        *(key for x in named.values() for key in ["term", *key_columns(x._shown())]),
     }
     if unknown := [key for key in across or () if key not in known]:
         raise InputError(f"There is no key {unknown[0]!r} to put across. Choose from: {', '.join(sorted(known))}.")
@@ -242,7 +242,7 @@ def _data(named: dict[str, Result], found: list[Entry]) -> pd.DataFrame:
         {
             "result": entry.source or named[entry.source].title,
             "label": ": ".join(filter(None, [entry.panel, entry.label, entry.column[1]])),
-            **entry.row,
+            **{name: value for name, value in entry.row.items() if "," not in name},
             "interval_level": named[entry.source].level,
             "warning": " ".join(marked(named[entry.source], entry.row.get(named[entry.source].by or ""))[1]),
         }
@@ -262,4 +262,4 @@ def _verbatim(named: dict[str, Result], caption: str, notes: list[str]) -> Paper
     body = tuple(Line(row[0], tuple(row[1:])) for row in rows)
     data = result._shown().assign(result=result.title, label="")[["result", "label", *result._shown()]]
     words = tuple(capital(name.replace("_", " ")) for name in header[1:])
-    return PaperTable(caption, words, body, (*notes, *result._details(), *_warnings(named)), data)
+    return PaperTable(caption, words, body, (*notes, *result._paragraphs()[1:], *_warnings(named)), data)

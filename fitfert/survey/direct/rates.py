@@ -257,4 +257,5 @@ def _result(domains: dict[Any, Domain], by: str | None, variance: str) -> Result
         _remarks=(*notes, *survey.notes),
         warnings=(*survey.warnings, *warnings),
         by=column,
+        _sample={group: part.survey._size() for group, part in domains.items()},
     )

@@ -21,7 +21,9 @@ def fit(known):
 def test_the_sixteen_indian_tables_are_fitted():
     table = ff.load_dataset("nfhs_progression")
     fit = ff.StoppingRules("nfhs_progression", by="education,area,period").fit()
-    both = fit.tidy().merge(table.astype({"sons": object, "daughters": object}))
+    both = (
+        fit.tidy().rename(columns={"period_group": "period"}).merge(table.astype({"sons": object, "daughters": object}))
+    )
     assert len(both) == len(table)
     assert (((both["estimate"] - both["progression"]) / both["progression_se"]) ** 2).sum() < 15
     assert fit.gof().chi2 < 15
@@ -90,9 +92,10 @@ def test_a_saved_fit_feeds_the_forward_functions_with_its_ties(known, tmp_path):
 
 
 @pytest.mark.lengthy
-def test_the_posterior_holds_the_truth(known):
-    table, effect = known
-    posterior = ff.StoppingRules(table.query("sons + daughters > 1")).sample(draws=150, tune=150, chains=1)
+def test_the_posterior_holds_the_truth():
+    table, effect = known_table("1C=0.1,2C=0.3,1S2C=0.3,2S=0.2,none=0.1", 2000)
+    model = ff.StoppingRules(table.query("sons + daughters > 1"), "1C,2C,1S2C,2S,none")
+    posterior = model.sample(draws=200, tune=150, chains=1)
     assert posterior.row("preference_effect").lower < effect < posterior.row("preference_effect").upper
     fitted = posterior.tidy().query("term == 'progression'")
     assert (abs(fitted["estimate"] - fitted["observed"]) < fitted["se"]).all()

@@ -47,6 +47,14 @@ def test_rows_come_in_the_order_asked_and_a_result_may_lack_one(varanasi):
     assert (list(frame.index), list(frame.columns), frame.loc["CV²", "(1)"]) == (["CV²", "Rate"], ["(1)", "(2)"], "")
 
 
+def test_crossed_groups_can_go_down_and_across(synthetic):
+    fit = ff.Nuptiality(synthetic, by="state,residence").fit()
+    table = fit.table(rows={"term": "marriage_mean", "state": ["State 1", "State 2"]}, across="residence", show="none")
+    frame, mean = table.to_frame(), fit.row("marriage_mean", state="State 2", residence="rural").estimate
+    assert frame.loc["State 2", "Rural"] == f"{mean:.1f}"
+    assert frame.loc["Women in the survey"].tolist() == ["2,000", "2,000"]
+
+
 def test_labels_stay_text_in_every_format(table, tmp_path):
     for suffix in ("tex", "docx", "xlsx", "csv", "dta"):
         table.save(tmp_path / f"t.{suffix}")

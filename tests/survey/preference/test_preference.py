@@ -12,7 +12,13 @@ from benchmarks.null_controls import redrawn
 def histories(*families, copies=30, interview=1400):
     """A survey in which each family is a list of (month code, boy) or (month code, boy, age at death)."""
     mothers = [family for family in families for _ in range(copies)]
-    women = pd.DataFrame({"woman_id": range(len(mothers)), "interview_cmc": interview, "dob_cmc": 950})
+    women = pd.DataFrame(
+        {
+            "woman_id": range(len(mothers)),
+            "interview_cmc": interview,
+            "dob_cmc": min(family[0][0] for family in families) - 220,
+        }
+    )
     births = pd.DataFrame(
         {"woman_id": i, "birth_cmc": date, "male": male, "alive": int(not age), "death_age": age[0] if age else None}
         for i, family in enumerate(mothers)
