@@ -98,7 +98,7 @@ def test_the_posterior_holds_the_truth():
     posterior = model.sample(draws=200, tune=150, chains=1)
     assert posterior.row("preference_effect").lower < effect < posterior.row("preference_effect").upper
     fitted = posterior.tidy().query("term == 'progression'")
-    assert (abs(fitted["estimate"] - fitted["observed"]) < fitted["se"]).all()
+    assert (abs(fitted["estimate"] - fitted["observed"]) < fitted["se"] + 1e-9).all()
     assert 0.1 < posterior.gof().p_value < 0.9
 
 

@@ -17,7 +17,7 @@ def test_every_model_is_described_and_each_citation_has_an_entry(path):
 
 
 def test_the_paragraph_follows_the_choices_that_were_made(dhs):
-    fit = ff.FamilyBuilding(dhs, "2C,2S,none", classic=True, rest=9, fixed={"beta_15": 0.97}).fit(level=0.9)
+    fit = ff.FamilyBuilding(dhs, "2C,2S,none", rest=9, fixed={"beta_15": 0.97}).fit(level=0.9)
     methods = fit.methods()
     wanted = [f"{len(dhs):,} women", "2C, 2S and none", "beta_15 at 0.97", "v021", "90%", "constant over time"]
     assert [words for words in wanted if words not in methods.paragraph] == []
