@@ -1,4 +1,4 @@
-"""Chosen columns of a Stata file (formats 113 to 119), read in blocks.
+"""Chosen columns of a Stata file (formats 110 to 121), read in blocks.
 
 A Stata file's rows have a fixed width, so NumPy can lift a few columns out of each block without parsing
 the others. The file is read forwards only, which lets it stay inside its zip.
@@ -22,9 +22,15 @@ from fitfert.io.streams import File, damaged
 BLOCK_BYTES = 2**22
 _STRL = "V8"
 _OLD_TYPES = {251: "i1", 252: "i2", 253: "i4", 254: "f4", 255: "f8"}
-_NEW_TYPES = {65530: "i1", 65529: "i2", 65528: "i4", 65527: "f4", 65526: "f8", 32768: _STRL}
+_LETTER_TYPES = {"b": 251, "i": 252, "l": 253, "f": 254, "d": 255}
+# An alias points to a column of another file, and is taken to have no bytes in a row. If it had any, the
+# tag that closes the data would be out of place, and the file would be refused.
+_ALIAS = "V0"
+_NEW_TYPES = {65525: _ALIAS, 65530: "i1", 65529: "i2", 65528: "i4", 65527: "f4", 65526: "f8", 32768: _STRL}
 # Anything larger is one of the 27 missing values, . and .a to .z.
 _LARGEST = {"i1": 100, "i2": 32_740, "i4": 2_147_483_620, "f4": 1.7014117e38, "f8": 8.988465674311579e307}
+# Before Stata 8 there was one missing value.
+_LARGEST_BEFORE_113 = _LARGEST | {"i1": 126, "i2": 32_766, "i4": 2_147_483_646}
 
 
 class _Cursor:
@@ -89,21 +95,25 @@ def _types(cursor: _Cursor, codes: Sequence[int], numeric: dict[int, str], longe
 
 def _unsupported(name: str, release: object) -> InputError:
     return InputError(
-        f"{name} is in Stata's format {release}, and fitfert reads 113 to 119 (Stata 8 and later). "
+        f"{name} is in Stata's format {release}, and fitfert reads 110 to 121 (Stata 7 and later). "
         "Save it again with Stata's saveold, or as CSV."
     )
 
 
 def _old_header(cursor: _Cursor, release: int) -> _Header:
-    if release < 113:
+    if release < 110:
         raise _unsupported(cursor.file.name, release)
     cursor.order = "big" if cursor.take(3)[0] == 1 else "little"
     count, rows = cursor.number(2), cursor.number(4)
     cursor.skip(81 + 18)
-    types = _types(cursor, cursor.take(count), _OLD_TYPES, 244)
+    codes: Sequence[int] = cursor.take(count)
+    if release == 110:
+        # Stata 7 names a number's type by a letter, and gives a text 127 more than its length.
+        codes = [_LETTER_TYPES.get(chr(code), code - 127) for code in codes]
+    types = _types(cursor, codes, _OLD_TYPES, 244)
     names = cursor.texts(count, 33)
     cursor.skip(2 * (count + 1))
-    formats = cursor.texts(count, 12 if release == 113 else 49)
+    formats = cursor.texts(count, 12 if release <= 113 else 49)
     label_names = cursor.texts(count, 33)
     cursor.skip(81 * count)
     while (field := (cursor.number(1), cursor.number(4))) != (0, 0):
@@ -114,9 +124,10 @@ def _old_header(cursor: _Cursor, release: int) -> _Header:
 def _new_header(cursor: _Cursor) -> _Header:
     cursor.expect(b"stata_dta><header><release>")
     stated = cursor.take(3)
-    if stated not in (b"117", b"118", b"119"):
+    if stated not in (b"117", b"118", b"119", b"120", b"121"):
         raise _unsupported(cursor.file.name, stated.decode("latin-1"))
-    release = int(stated)
+    # 120 and 121 are 118 and 119 with aliases.
+    release = int(stated) - 2 if int(stated) > 119 else int(stated)
     unicode, index = release > 117, 4 if release == 119 else 2
     cursor.expect(b"</release><byteorder>")
     order = cursor.take(3)
@@ -169,7 +180,7 @@ def _header(cursor: _Cursor) -> tuple[_Header, list[int]]:
 
 def _data(cursor: _Cursor, header: _Header, offsets: list[int], chosen: Sequence[int]) -> list[Array]:
     width = offsets[-1]
-    step = max(BLOCK_BYTES // width, 1)
+    step = max(BLOCK_BYTES // max(width, 1), 1)
     buffer = np.empty(step * width, np.uint8)
     views = [np.ndarray(step, cursor.dtype(header.types[i]), buffer, offsets[i], (width,)) for i in chosen]
     columns = [np.empty(header.rows, header.types[i]) for i in chosen]
@@ -254,17 +265,23 @@ class StataSource:
             cursor = _Cursor(stream, self.file)
             header, offsets = _header(cursor)
             limits.check_limit(self.name, header.rows, most, "rows")
+            if aliases := [header.names[i] for i in chosen if header.types[i] == _ALIAS]:
+                raise InputError(
+                    f"{self.name}: {aliases[0]} is an alias for a column of another frame. Copy it in with Stata's "
+                    "frunalias, and save the file again."
+                )
             arrays = _data(cursor, header, offsets, chosen)
             if header.release >= 117:
                 keys = {key for array in arrays if array.dtype == _STRL for key in array.tolist()}
                 strings = _long_strings(cursor, header.release, keys)
             tables = _value_labels(cursor, header.release, {header.label_names[i] for i in chosen})
         origin, columns = Origin(self.name), []
+        largest = _LARGEST if header.release >= 113 else _LARGEST_BEFORE_113
         for i, array in zip(chosen, arrays, strict=True):
             name, kind = header.names[i], header.types[i]
             if kind in _LARGEST:
                 labels = tables.get(header.label_names[i], {})
-                columns.append(_dates(Column(name, origin, array, None, labels, _LARGEST[kind]), header.formats[i]))
+                columns.append(_dates(Column(name, origin, array, None, labels, largest[kind]), header.formats[i]))
             else:
                 cells = np.array([strings[key] for key in array.tolist()], object) if kind == _STRL else array
                 columns.append(Column.of_cells(name, origin, cells))

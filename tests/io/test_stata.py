@@ -10,20 +10,23 @@ from fitfert.io import stata
 from fitfert.io.streams import contents
 from fitfert.survey.read.reader import read_survey
 
-FORMS = [(release, order) for release in (113, 114, 115, 117, 118, 119) for order in "<>"]
+FORMS = [(release, order) for release in (110, 111, 113, 114, 115, 117, 118, 119) for order in "<>"]
 
 
 def dta(frame, release=114, order="<", **options):
-    """A Stata file's bytes. pandas cannot write 113 and 115, which differ little from 114."""
+    """A Stata file's bytes. pandas cannot write 110 to 113 and 115, which differ little from 114."""
     stream = io.BytesIO()
     version = release if release > 115 else 114
     frame.to_stata(stream, version=version, byteorder=order, write_index=False, **options)
     raw = stream.getvalue()
-    if release == 113:
+    if release <= 113:
         count = frame.shape[1]
         start = 109 + 34 * count + 2 * (count + 1)
         formats = b"".join(raw[start + 49 * i :][:12] for i in range(count))
         raw = raw[:start] + formats + raw[start + 49 * count :]
+    if release == 110:
+        letters = dict(zip(range(251, 256), b"bilfd", strict=True))
+        raw = raw[:109] + bytes(letters.get(code, code + 127) for code in raw[109 : 109 + count]) + raw[109 + count :]
     return raw if release > 115 else bytes([release]) + raw[1:]
 
 
@@ -62,6 +65,19 @@ def test_agrees_with_pandas(tmp_path, monkeypatch, frame, release, order):
         np.testing.assert_array_equal(columns[name].floats(), expected[name].to_numpy(float))
     for name in ("text", "state"):
         assert list(columns[name].category()) == list(expected[name])
+
+
+@pytest.mark.parametrize("release", [120, 121])
+def test_formats_with_aliases(tmp_path, frame, release):
+    """The file of the other columns, with a first column whose type is changed to an alias and its bytes removed."""
+    plain, wider = dta(frame, release - 2), dta(frame.assign(alias=np.int8(1))[["alias", *frame]], release - 2)
+    head = wider[: wider.index(b"<data>")].replace(b"%d</rel" % (release - 2), b"%d</rel" % release)
+    head = head.replace(b"<variable_types>" + struct.pack("<H", 65530), b"<variable_types>" + struct.pack("<H", 65525))
+    (tmp_path / "file.dta").write_bytes(head + plain[plain.index(b"<data>") :] + bytes(len(frame)))
+    source = stata.StataSource(*contents(tmp_path / "file.dta"))
+    np.testing.assert_array_equal(source.read([source.headers.index("f8")], 100)[0].floats(), frame["f8"])
+    with pytest.raises(InputError, match="alias is an alias"):
+        source.read([0], 100)
 
 
 @pytest.mark.parametrize("release", [117, 118, 119])
@@ -143,5 +159,5 @@ def test_too_few_rows_declared_is_noticed(tmp_path, frame):
 
 
 def test_older_formats_are_named(tmp_path, frame):
-    with pytest.raises(InputError, match=r"format 110.*saveold"):
-        load(tmp_path, b"\x6e" + dta(frame)[1:])
+    with pytest.raises(InputError, match=r"format 108.*saveold"):
+        load(tmp_path, b"\x6c" + dta(frame)[1:])
