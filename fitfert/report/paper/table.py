@@ -14,6 +14,7 @@ import pandas as pd
 
 from fitfert.core import text
 from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.grouping import by_names, uncrossed
 from fitfert.core.level import percent
 from fitfert.core.result import NUMBERS, Result
 from fitfert.io.output import PAPER_TABLE, TABLE_SUFFIXES, replacing
@@ -249,6 +250,9 @@ def _data(named: dict[str, Result], found: list[Entry]) -> pd.DataFrame:
         for entry in found
     ]
     table = pd.DataFrame(rows, dtype=object)
+    for by in dict.fromkeys(result.by for result in named.values()):
+        if not set(by_names(by)) & set(table.columns):
+            table = uncrossed(table, by)
     table = table.drop(columns=[name for name in table if name not in NUMBERS and table[name].isna().all()])
     return table.astype(dict.fromkeys(NUMBERS, float))
 
