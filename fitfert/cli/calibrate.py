@@ -17,9 +17,13 @@ def _assumption(help: str, metavar: str | None = None) -> Any:
 
 
 def calibrate(
-    table: Annotated[Path, Argument(metavar="TABLE", help="A table of age, and asmfr or asfr.")],
+    table: Annotated[Path, Argument(metavar="TABLE", help="A table of asmfr, asfr or both, by age.")],
     table_format: TableFormat,
     rule: Annotated[str, Option(help="The rule or mixture that couples are taken to follow.")] = "none",
+    group: Annotated[str | None, Option(metavar="NAME", help="The one state or column to take, such as Rural.")] = None,
+    measure: Annotated[
+        str | None, Option(metavar="asfr|asmfr", help="What the rates are, if the table does not say.")
+    ] = None,
     by_age: Annotated[
         bool, Option("--by-age", help="Fit fecundability in each age group, in place of π and β.")
     ] = False,
@@ -63,11 +67,22 @@ def calibrate(
             months = 12 * float(rest_distribution(assumed.rest)[0][0]) - GESTATION
             assumed = LifeCourse(fecundability=1, fecund=0.98, amenorrhoea=months, ages=assumed.ages, **shared)
     result = calibrate(
-        table, rule, assume=assumed, natural_ratio=natural_ratio, women=women, seed=seed, **table_format.keywords()
+        table,
+        rule,
+        assume=assumed,
+        natural_ratio=natural_ratio,
+        women=women,
+        seed=seed,
+        group=group,
+        measure=measure,
+        married_from_table=None if marriage_mean is None and marriage_sd is None else False,
+        **table_format.keywords(),
     )
-    if save:
-        result.save(save)
-    show(result, output)
+    try:
+        if save:
+            result.save(save)
+    finally:
+        show(result, output)
 
 
 def _given(**values: float | None) -> dict[str, Any]:

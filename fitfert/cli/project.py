@@ -49,6 +49,9 @@ class ScenarioOptions:
     asfr: Annotated[
         list[Path] | None, _scenario_option(metavar="FILE", help="A table of age, asfr and perhaps year.")
     ] = None
+    group: Annotated[
+        str | None, _scenario_option(metavar="NAME", help="The state or column to take from --asfr, such as Rural.")
+    ] = None
     reference: Annotated[
         str | None,
         _scenario_option(metavar="RULE", help="What differences are from. The default is the first."),
@@ -69,7 +72,9 @@ class ScenarioOptions:
         from fitfert.scenarios.projection.scenario import Scenario
 
         given: list[ScenarioLike] = [*(self.rule or []), *filter(None, [self.scenario_file])]
-        tables = [Scenario(asfr=path, reading=table_format.keywords()) for path in self.asfr or []]
+        if self.group and not self.asfr:
+            raise InputError("--group picks a part of an --asfr table. For a census or life table use --place.")
+        tables = [Scenario(asfr=path, reading=table_format.keywords(), group=self.group) for path in self.asfr or []]
         return [*(given or (["fitted"] if source is not None else [])), *tables]
 
 
@@ -86,6 +91,9 @@ class PopulationOptions:
         Path | None, _population_option("FILE", "Your own population by age and sex, in the first year.")
     ] = None
     life_table: Annotated[Path | None, _population_option("FILE", "Your own life table, by age and sex.")] = None
+    place: Annotated[
+        str | None, _population_option("NAME", "The state or column to take from those two tables, such as Rural.")
+    ] = None
     mortality_survey: Annotated[
         Path | None, _population_option("SURVEY", "Make the life table from this survey's child mortality.")
     ] = None
@@ -101,6 +109,8 @@ class PopulationOptions:
         """The arguments of `project` that these options stand for."""
         years = span("--years", self.years) if self.years else None
         shared = {"years": years, "widowhood": False if self.no_widowhood else None}
+        if self.place and not (self.population or self.life_table):
+            raise InputError("--place picks a part of --population or --life-table. Give one of them.")
         if not (self.population or self.life_table or self.mortality_survey or self.life_expectancy):
             return shared | {"country": self.country}
         if years is None:
@@ -118,6 +128,7 @@ class PopulationOptions:
             population=self.population,
             mortality=reading.survey(self.mortality_survey) if self.mortality_survey else self.life_table,
             life_expectancy=dict(map(_life_expectancy, self.life_expectancy or [])),
+            place=self.place,
             **table_format.keywords(),
         )
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from fitfert.core.errors import InputError
 from fitfert.io import limits, numerals
+from fitfert.io.columns import cell_text
 from fitfert.io.decoding import decode, snake, squash, trim
 from fitfert.io.delimited import Score, find_delimiter, header_row, split_rows
 from fitfert.io.formats import open_tables
@@ -25,7 +26,10 @@ _VALUE = re.compile(r"[(<≥]?[-+−]?[\d.,' ]*\d[\s\d\-–—+%)*]*(or more|and
 
 @dataclass(frozen=True)
 class Grid:
-    """A table's headers and its rows of data, with the row number that each has in the file."""
+    """A table's headers and its rows of data, with the row number that each has in the file.
+
+    `headings` are the headers as they were written, and `title` is whatever stood above them.
+    """
 
     name: str
     headers: tuple[str, ...]
@@ -33,6 +37,8 @@ class Grid:
     lines: list[int]
     delimiter: str | None
     notes: list[str]
+    headings: dict[str, str]
+    title: str
 
 
 def _clean(cell: Any) -> Any:
@@ -177,7 +183,9 @@ def read_grid(source: object, expect: Collection[str], encoding: str | None, she
     if any(row[i] != "" for row in kept.values() for i, text in enumerate(header) if not text):
         notes.append(f"Skipped in {name}: a column with no header.")
     data = [[row[i] for i in used] for row in kept.values()]
-    return Grid(name, tuple(header[i] for i in used), data, list(kept), delimiter, notes)
+    headings = {header[i]: cell_text(rows[at][i]) for i in used}
+    title = " ".join(cell for row in rows[:at] for cell in row if isinstance(cell, str) and cell)
+    return Grid(name, tuple(header[i] for i in used), data, list(kept), delimiter, notes, headings, title)
 
 
 def _is_numbering(row: list[Any]) -> bool:

@@ -6,7 +6,7 @@ import datetime
 import math
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -63,6 +63,8 @@ class Table:
         The file's name, without its folder.
     columns : tuple of str
         The headers in snake case.
+    title : str
+        Whatever stood above the header.
     """
 
     name: str
@@ -73,6 +75,8 @@ class Table:
     _decimal: str | None = None
     _delimiter: str | None = None
     _notes: list[str] = field(default_factory=list)
+    _headings: Mapping[str, str] = field(default_factory=dict)
+    title: str = ""
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -81,6 +85,36 @@ class Table:
     def notes(self) -> tuple[str, ...]:
         """What was skipped or presumed. Reading a column can add to them, so take them last."""
         return tuple(dict.fromkeys(self._notes))
+
+    def note(self, line: str) -> None:
+        self._notes.append(line)
+
+    def heading(self, column: str) -> str:
+        """A column's header as it was written."""
+        return self._headings.get(column, column)
+
+    def holds_words(self, column: str) -> bool:
+        """Whether a column has labels, and no numbers."""
+        cells = [_bare(cell) for cell in self._column(column) if not numerals.is_blank(cell)]
+        return bool(cells) and all(numerals.parse(cell, mark) is None for cell in cells for mark in ".,")
+
+    def selected(self, names: Mapping[str, str]) -> Table:
+        """Those of these columns that the table has, under new names."""
+        at = {new: self.columns.index(old) for old, new in names.items() if old in self.columns}
+        self.require(*(old for old in names if old in self.columns))
+        return replace(self, columns=tuple(at), _cells=[[row[i] for i in at.values()] for row in self._cells])
+
+    def stacked(self, columns: Sequence[str], key: str, value: str) -> Table:
+        """A row for each cell of these columns, with its heading under `key` and itself under `value`."""
+        self.require(*columns)
+        others = [i for i, name in enumerate(self.columns) if name not in columns]
+        cells = [
+            [*(row[i] for i in others), self.heading(name), row[self.columns.index(name)]]
+            for row in self._cells
+            for name in columns
+        ]
+        names = (*(self.columns[i] for i in others), key, value)
+        return replace(self, columns=names, _cells=cells, _lines=[line for line in self._lines for _ in columns])
 
     def where(self, i: int) -> str:
         """The file and row of the `i`th row of data, for a message."""
@@ -240,4 +274,15 @@ def read_table(
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
     grid = read_grid(source, expect, encoding, sheet)
     marks = frozenset(numerals.marks_shown(_bare(cell) for row in grid.rows for cell in row))
-    return Table(grid.name, grid.headers, grid.rows, grid.lines, marks, mark, grid.delimiter, grid.notes)
+    return Table(
+        grid.name,
+        grid.headers,
+        grid.rows,
+        grid.lines,
+        marks,
+        mark,
+        grid.delimiter,
+        grid.notes,
+        grid.headings,
+        grid.title,
+    )

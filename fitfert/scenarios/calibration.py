@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,15 +17,16 @@ from fitfert.core.errors import FitWarning, InputError
 from fitfert.core.life_course import LifeCourse
 from fitfert.core.marriage import MarriageSchedule
 from fitfert.core.parameters import END_AGE, FIRST_AGE, Reproduction
-from fitfert.core.result import tidy_table
+from fitfert.core.result import choose_group, grouped_notes, grouped_warnings, tidy_table
 from fitfert.core.rules import Mixture, RuleLike, as_mixture
+from fitfert.core.text import records
 from fitfert.forward.births import Schedule, cohort_schedules
 from fitfert.forward.monte_carlo import WOMEN, MonteCarlo
-from fitfert.forward.process import processes
+from fitfert.forward.process import Processes, processes
 from fitfert.forward.sterility import KNOTS, gompertz
 from fitfert.scenarios.parameter_file import Parameters
 from fitfert.scenarios.projection.age_tables import TableSource
-from fitfert.scenarios.projection.rate_tables import GroupRates, read_rates
+from fitfert.scenarios.projection.rate_tables import GroupRates, RateTable, read_rate_groups
 
 Measure: TypeAlias = Callable[[Schedule], Array]
 
@@ -89,6 +91,45 @@ def _pi_and_beta(params: Reproduction, rule: Mixture, target: GroupRates, measur
     return at(min(found, key=lambda solution: solution.cost).x)
 
 
+def _marriage_from_ratio(everyone: RateTable, wives: RateTable) -> MarriageSchedule:
+    """The schedule whose share married in each age group best turns the ASMFR into the ASFR."""
+    [asfr], [asmfr] = everyone.years.values(), wives.years.values()
+    if not np.array_equal(asfr.edges, asmfr.edges) or (asfr.rates > 1.02 * asmfr.rates + 0.0005).any():
+        raise InputError(
+            f"In {wives.name} the ASFR over the ASMFR is no share married: they need the same age groups and unit, "
+            "and the ASFR cannot be the larger. Check the two columns, or keep one."
+        )
+    months = np.arange(12 * asfr.edges[0], 12 * asfr.edges[-1]) / 12 + 1 / 24
+
+    def misses(x: Array) -> Array:
+        married = np.add.reduceat(MarriageSchedule(*x).married_by(months), 12 * (asfr.edges[:-1] - asfr.edges[0]))
+        return _misses(asmfr.rates * married / (12 * np.diff(asfr.edges)), asfr)
+
+    return MarriageSchedule(
+        *optimize.least_squares(misses, [20, 4, 0.95], bounds=([12, 1, 0.3], [35, 12, 1])).x.tolist()
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GroupParameters(Parameters):
+    """The calibrations of a table's groups, each of which is in `groups`. `parameters` are the first one's."""
+
+    groups: Mapping[str | None, Parameters]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """A file of parameters holds one group, so this is refused."""
+        raise InputError(
+            f"A file of parameters holds one group. Choose one with --group: {'; '.join(map(str, self.groups))}."
+        )
+
+    def _processes(self, method: str | None = None) -> Processes:
+        each = {group: own._processes(method) for group, own in self.groups.items()}
+        groups = {group: choose_group(found.groups, None) for group, found in each.items()}
+        return replace(
+            next(iter(each.values())), groups=groups, by=self.by, notes=self._remarks, warnings=self.warnings
+        )
+
+
 def calibrate(
     table: TableSource,
     rule: RuleLike = "none",
@@ -97,6 +138,9 @@ def calibrate(
     natural_ratio: float | None = None,
     women: int = WOMEN,
     seed: int = 0,
+    group: str | None = None,
+    measure: str | None = None,
+    married_from_table: bool | None = None,
     **reading: Any,
 ) -> Parameters:
     """Find parameters that reproduce published age-specific rates under a stated stopping rule.
@@ -106,7 +150,8 @@ def calibrate(
     Parameters
     ----------
     table : path or DataFrame
-        Columns `age`, and `asmfr` (married women) or `asfr` (all women), per woman or per 1,000.
+        Columns `age`, and `asmfr` (married women) or `asfr` (all women) or both, per woman or per 1,000. The ages
+        may run across, and each state, or each of `Total`, `Rural` and `Urban`, is a group.
     rule : str, Rule, Mixture or mapping
         What couples are taken to follow.
     assume : Reproduction or LifeCourse
@@ -118,6 +163,13 @@ def calibrate(
         `male_share` of an `assume` that you give.
     women, seed : int
         The size and the seed of the simulation, for a `LifeCourse`.
+    group : str, optional
+        The one group to calibrate. Without it the result has them all, under the key `group`.
+    measure : {"asfr", "asmfr"}, optional
+        What the rates are, if the table does not say. The default is `asfr`.
+    married_from_table : bool, optional
+        Whether a table with both measures gives the share married, as their ratio. By default it does, unless
+        `assume` has a marriage schedule of its own.
     **reading
         `decimal`, `encoding` or `sheet`, for a file that does not settle them.
 
@@ -140,15 +192,56 @@ def calibrate(
         natural_ratio = NATURAL_RATIO
     if natural_ratio is not None:
         assume = replace(assume, male_share=natural_share(natural_ratio))
-    mixture, published = as_mixture(rule), read_rates(table, ("asmfr", "asfr"), reading)
-    if len(published.years) > 1:
-        raise InputError(f"{published.name} has rates for {len(published.years)} years. Keep the rows of one.")
+    if married_from_table is None:
+        married_from_table = assume.marriage == ASSUMED.marriage
+    mixture, groups = as_mixture(rule), read_rate_groups(table, reading | {"group": group, "measure": measure})
+    found = {g: _calibrated(series, mixture, assume, married_from_table, women, seed) for g, series in groups.items()}
+    result = first = next(iter(found.values()))
+    if len(found) > 1:
+        result = GroupParameters(
+            kind=first.kind,
+            title=first.title.replace(f" ({next(iter(found))})", ""),
+            _table=tidy_table({"group": g, **row} for g, own in found.items() for row in records(own._table)),
+            _remarks=grouped_notes("group", {g: own._remarks for g, own in found.items()}),
+            warnings=grouped_warnings("group", {g: own.warnings for g, own in found.items()}),
+            by="group",
+            parameters=first.parameters,
+            rule=mixture,
+            widowhood=first.widowhood,
+            groups=found,
+        )
+    for doubt in result.warnings[1:]:
+        warnings.warn(doubt, FitWarning, stacklevel=2)
+    return result
+
+
+def _calibrated(
+    series: Mapping[str, RateTable],
+    mixture: Mixture,
+    assume: Reproduction | LifeCourse,
+    married_from_table: bool,
+    women: int,
+    seed: int,
+) -> Parameters:
+    """One group's calibration. With both measures, marriage comes from their ratio and the rest from the ASFR."""
+    for each in series.values():
+        if len(each.years) > 1:
+            raise InputError(f"{each.name} has rates for {len(each.years)} years. Keep the rows of one.")
+    published, notes = series.get("asmfr") or series["asfr"], []
+    if both := len(series) > 1 and married_from_table:
+        published, assume = series["asfr"], replace(assume, marriage=_marriage_from_ratio(series["asfr"], published))
+        notes.append(
+            "The marriage schedule was fitted to the share married at each age, which is the ASFR over the ASMFR if "
+            "all births are to wives."
+        )
+    elif len(series) > 1:
+        notes.append("The table's asfr was not used, since a marriage schedule was given.")
     [target], marital = published.years.values(), published.measure == "asmfr"
     if len(target.rates) < 4:
         raise InputError(f"{published.name} has {len(target.rates)} age groups. Give at least four.")
     assume = replace(assume, ages=(min(assume.ages[0], int(target.edges[0])), int(target.edges[-1]) - 1))
 
-    def measure(schedule: Schedule) -> Array:
+    def measure(schedule: Schedule, marital: bool = marital) -> Array:
         exposed = schedule.married[0] if marital else np.ones(END_AGE - FIRST_AGE)
         births, years = (
             np.diff(np.append(0, x.cumsum())[target.edges - FIRST_AGE]) for x in (schedule.births[0], exposed)
@@ -159,35 +252,44 @@ def calibrate(
     parameters: Reproduction | LifeCourse
     if isinstance(assume, LifeCourse):
         parameters = fecundability_by_age(assume, mixture, target, measure, women, seed)
-        fitted = measure(_simulated(parameters, mixture, women, seed))
+        schedule = _simulated(parameters, mixture, women, seed)
         levels = parameters.at("fecundability", (target.edges[:-1] + target.edges[1:]) / 2 - 0.75)
         rows = [
             {"term": "fecundability", "age": age, "estimate": x} for age, x in zip(target.labels, levels, strict=True)
         ]
     else:
         parameters = _pi_and_beta(assume, mixture, target, measure)
-        fitted, levels = measure(_computed(parameters, mixture)), np.array([parameters.fecundability])
+        schedule, levels = _computed(parameters, mixture), np.array([parameters.fecundability])
         rows = [{"term": "pi", "estimate": parameters.fecundability}]
         rows += [{"term": "beta", "age": int(age), "estimate": float(parameters.fecund_at(age))} for age in KNOTS]
-    widths = np.diff(target.edges)
-    rows.append({"term": "tmfr" if marital else "tfr", "estimate": fitted @ widths, "printed": target.rates @ widths})
-    rows += [
-        {"term": published.measure, "age": age, "estimate": 1000 * ours, "printed": 1000 * theirs}
-        for age, ours, theirs in zip(target.labels, fitted, target.rates, strict=True)
-    ]
-    doubts = _doubts(fitted, levels, target, mixture)
-    for doubt in doubts:
-        warnings.warn(doubt, FitWarning, stacklevel=2)
+    if both and isinstance(marriage := parameters.marriage, MarriageSchedule):
+        schedule_rows = {"marriage_mean": marriage.mean, "marriage_sd": marriage.sd, "ever_married": marriage.ever}
+        rows += [{"term": term, "estimate": value} for term, value in schedule_rows.items()]
+    for each in series.values() if both else [published]:
+        rows += _beside_printed(measure(schedule, each.measure == "asmfr"), each)
+    doubts = _doubts(measure(schedule), levels, target, mixture)
     return Parameters(
         kind="calibration",
         title=f"Calibration to {published.name} under the rule {mixture}",
         _table=tidy_table(rows),
-        _remarks=(_assumptions(parameters, published.name), *published.notes),
-        warnings=(_unidentified(mixture, marital), *doubts),
+        _remarks=(_assumptions(parameters, published.name, both), *notes, *published.notes),
+        warnings=(_unidentified(mixture, marital or both), *doubts),
         parameters=parameters,
         rule=mixture,
         widowhood=marital,
     )
+
+
+def _beside_printed(fitted: Array, published: RateTable) -> list[dict[str, Any]]:
+    [printed], total = published.years.values(), "tmfr" if published.measure == "asmfr" else "tfr"
+    widths = np.diff(printed.edges)
+    return [
+        {"term": total, "estimate": fitted @ widths, "printed": printed.rates @ widths},
+        *(
+            {"term": published.measure, "age": age, "estimate": 1000 * ours, "printed": 1000 * theirs}
+            for age, ours, theirs in zip(printed.labels, fitted, printed.rates, strict=True)
+        ),
+    ]
 
 
 def _unidentified(rule: Mixture, marital: bool) -> str:
@@ -217,7 +319,7 @@ def _doubts(fitted: Array, levels: Array, target: GroupRates, rule: Mixture) -> 
     return doubts
 
 
-def _assumptions(parameters: Reproduction | LifeCourse, name: str) -> str:
+def _assumptions(parameters: Reproduction | LifeCourse, name: str, marriage_fitted: bool) -> str:
     marriage = parameters.marriage
     if isinstance(marriage, MarriageSchedule):
         wedding = f"{marriage.mean:g} on average (deviation {marriage.sd:g}, {marriage.ever:.0%} marrying)"
@@ -230,6 +332,6 @@ def _assumptions(parameters: Reproduction | LifeCourse, name: str) -> str:
     return (
         f"Calibrated to {name}, whose rates are taken as a cohort's. Assumed: {rest}, mortality of "
         f"{parameters.boy_mortality} for boys and {parameters.girl_mortality} for girls, "
-        f"{100 * parameters.male_share / (1 - parameters.male_share):.4g} boys per 100 girls with no selection, "
-        f"and age at marriage of {wedding}."
+        f"{100 * parameters.male_share / (1 - parameters.male_share):.4g} boys per 100 girls with no selection"
+        + ("." if marriage_fitted else f", and age at marriage of {wedding}.")
     )

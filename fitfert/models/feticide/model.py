@@ -19,7 +19,7 @@ from fitfert.io.tables import Table
 from fitfert.models.feticide import regression
 from fitfert.models.feticide.binomial import fit_strata
 from fitfert.models.feticide.fitted import FittedFeticide
-from fitfert.models.feticide.published import RATIOS, table_strata, total_groups
+from fitfert.models.feticide.published import HEADERS, table_strata, total_groups, with_known_ratio
 from fitfert.models.feticide.strata import Strata
 from fitfert.models.feticide.survey_births import BUILT_IN, BirthFilter, survey_strata
 from fitfert.models.inputs import split_table, survey_or_table
@@ -107,9 +107,7 @@ class Feticide(Model):
                 check_number("boy_mortality", boy_mortality, 0, 1, hint=hint),
                 check_number("girl_mortality", girl_mortality, 0, 1, hint=hint),
             )
-        source = survey_or_table(
-            data, ["boys", "girls", *RATIOS], by, {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-        )
+        source = survey_or_table(data, list(HEADERS), by, {"decimal": decimal, "encoding": encoding, "sheet": sheet})
         self._data: Survey | Table = source
         if isinstance(source, Survey):
             if self._mortality:
@@ -120,6 +118,7 @@ class Feticide(Model):
         elif years is not None:
             raise InputError("years selects a survey's births. For a table, delete the rows that you do not want.")
         else:
+            source = self._data = with_known_ratio(source)
             self._source, self._by = source.name, by
             self._tables = {g: table_strata(rows, by, self._mortality) for g, rows in split_table(source, by).items()}
             self._total_groups = total_groups(source, by)

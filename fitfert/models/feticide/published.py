@@ -15,6 +15,11 @@ from fitfert.models.feticide.strata import Strata
 from fitfert.models.inputs import checked, find_column, group_labels
 
 RATIOS = ("male_share", "girls_per_1000_boys", "boys_per_100_girls")
+AREAS = ("total", "rural", "urban")
+PRINTED_NAMES = ("sex_ratio_at_birth", "sex_ratio", "srb", "females_per_1000_males", "males_per_100_females")
+HEADERS = ("boys", "girls", *RATIOS, *PRINTED_NAMES, *AREAS, *(f"{x}_{area}" for x in PRINTED_NAMES for area in AREAS))
+"""What marks the header of a table of sexes."""
+_SEX_RATIO = re.compile(r"sex_ratio|(^|_)srb(_|$)|(males|girls|boys)_per_100")
 _DEATHS = ("mortality", "imr", "infant_mortality", "infant_mortality_rate")
 
 
@@ -27,6 +32,33 @@ _BOYS_DEAD, _GIRLS_DEAD = (
     _mortality_names("girl", "girls", "female", "f"),
 )
 _READ = {"boys", "girls", "n", "total", "printed_delta", *RATIOS, *_BOYS_DEAD, *_GIRLS_DEAD}
+
+
+def with_known_ratio(table: Table) -> Table:
+    """A table whose sex ratio has one of the names of `RATIOS`, in one column, however it was printed."""
+    if {"boys", "girls", *RATIOS} & set(table.columns):
+        return table
+    named = [name for name in table.columns if _SEX_RATIO.search(name)]
+    areas = [name for name in table.columns if name in AREAS]
+    if len(columns := named or areas) > 1:
+        key = "residence" if all(re.search("|".join(AREAS), name) for name in columns) else "column"
+        table = table.stacked(columns, key, "sex_ratio")
+        table = table.take(~np.isnan(table.numbers("sex_ratio", blank=True)))
+    elif not columns:
+        return table
+    column = "sex_ratio" if len(columns) > 1 else columns[0]
+    size, words = np.median(table.numbers(column)), snake(f"{table.title} {' '.join(columns)}")
+    if size >= 200 and not re.search("(^|_)(males|boys)_per_100", words):
+        unit, said = "girls_per_1000_boys", "girls per 1,000 boys"
+    elif 20 <= size < 200 and not re.search("(females|girls)_per_100(_|$)", words):
+        unit, said = "boys_per_100_girls", "boys per 100 girls"
+    else:
+        raise InputError(
+            f"{table.name}: the unit of {table.heading(columns[0])} is not one that fitfert takes. Give it as one of "
+            f"{', '.join(RATIOS)}, under that name."
+        )
+    table.note(f"The sex ratios of {table.name} were read as {said}, as their size shows.")
+    return table.selected({name: unit if name == column else name for name in table.columns})
 
 
 def _shares(table: Table) -> tuple[Array, Array]:

@@ -15,17 +15,53 @@ from fitfert.core.errors import InputError
 from fitfert.core.life_table import SEXES
 from fitfert.io.decoding import snake
 from fitfert.io.tables import Table, read_table
+from fitfert.scenarios.projection import table_groups
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 AGE = ("age", "age_group", "age_groups", "ages", "age_interval")
 SEX_NAMES = {"female": ("female", "females", "women", "woman", "f"), "male": ("male", "males", "men", "man", "m")}
 _BOTH = ("total", "both", "both_sexes", "persons", "all", "all_ages")
+_UNSTATED = re.compile(
+    r"(age_)?(not_(stated|known|specified|reported)|unknown|unspecified|missing)(_age)?|a_?n_?s|n_?s"
+)
 
 
 def read_by_age(source: TableSource, columns: Iterable[str], reading: Mapping[str, Any]) -> Table:
     """A table that has an age column and some of these."""
     return read_table(source, expect=[*AGE, *columns], **reading)
+
+
+def read_place(source: TableSource, columns: Sequence[str], reading: Mapping[str, Any]) -> Table:
+    """One place's part of a table by age and sex: `reading["place"]` if the table has several, or else its total."""
+    reading = dict(reading)
+    wanted = reading.pop("place", None)
+    table = read_by_age(source, ["sex", "year", *columns, *table_groups.area_names(columns)], reading)
+    places = {
+        table_groups.joined(place, area): part
+        for place, rows in table_groups.by_labels(table, (*AGE, "sex", "year")).items()
+        for area, part in table_groups.by_area(rows, columns).items()
+    }
+    if None in places:
+        if wanted:
+            table.note(f"{table.name} is of one place, which was taken for {wanted}.")
+        return table
+    places = table_groups.pick(places, wanted, table.name)
+    totals = [place for place in places if "total" in map(snake, str(place).split(","))]
+    if len(places) > 1 and len(totals) != 1:
+        raise InputError(
+            f"{table.name} has several places: {'; '.join(map(str, places))[:500]}. Choose one with --place."
+        )
+    chosen = totals[0] if len(places) > 1 else next(iter(places))
+    table.note(f"Of the places in {table.name}, {chosen} was used.")
+    return places[chosen]
+
+
+def split_unstated(table: Table) -> tuple[Table, Table]:
+    """The rows with an age, and those of people whose age a census did not record."""
+    labels = table.text(one_of(table, AGE, "ages"))
+    unstated = np.array([bool(_UNSTATED.fullmatch(snake(label))) for label in labels])
+    return table.take(~unstated), table.take(unstated)
 
 
 def one_of(table: Table, names: Sequence[str], what: str) -> str:
@@ -56,6 +92,10 @@ def by_sex(table: Table, columns: Mapping[str, Sequence[str]], what: str) -> lis
     in one that has not.
     """
     if "sex" not in table.columns:
+        of_a_sex = {name for sex in SEXES for name in columns[sex]} & set(table.columns)
+        if what != "population" and not of_a_sex and (both := set(columns["long"]) & set(table.columns)):
+            table.note(f"{table.name} does not tell the sexes apart, so its {what} was taken for both.")
+            return [(table, min(both))] * 2
         return [(table, one_of(table, columns[sex], f"{sex} {what}")) for sex in SEXES]
     labels = [snake(label) for label in table.text("sex")]
     for i, label in enumerate(labels):

@@ -34,9 +34,13 @@ def _both_sexes(table: Table, columns: Mapping[str, Sequence[str]], what: str) -
     """Where the age groups begin, and the values of females and of males."""
     edges, values = [], []
     for rows, column in age_tables.by_sex(table, columns, what):
+        rows, unstated = age_tables.split_unstated(rows) if columns is _COUNTS else (rows, rows.take([]))
         groups, total = age_tables.split_total(rows, column if columns is _COUNTS else None)
         # Life tables often print no qx for the open group, where it is not used.
         found = age_tables.age_groups(groups, column, blank=what == "qx")
+        if len(unstated) and found[1].any():
+            found = found[0], found[1] * (1 + np.nansum(unstated.numbers(column, blank=True)) / found[1].sum())
+            table.note(f"In {table.name}, the people whose age is not stated were spread over the ages, in proportion.")
         edges.append(found[0][:-1].astype(int))
         values.append(found[1])
         if columns is _COUNTS and len(total) and abs(total.numbers(column)[0] - found[1].sum()) > 0.01 * found[1].sum():
@@ -52,7 +56,7 @@ def _both_sexes(table: Table, columns: Mapping[str, Sequence[str]], what: str) -
 def _life_tables(source: TableSource, year: int, reading: Mapping[str, Any], notes: list[str]) -> dict[int, LifeTable]:
     options = {measure: _columns(names) for measure, names in _MEASURES.items()}
     known = {measure: [name for names in option.values() for name in names] for measure, option in options.items()}
-    table = age_tables.read_by_age(source, ["sex", "year", *(n for names in known.values() for n in names)], reading)
+    table = age_tables.read_place(source, [name for names in known.values() for name in names], reading)
     measure = next((measure for measure, names in known.items() if set(names) & set(table.columns)), None)
     if measure is None:
         raise InputError(
@@ -62,7 +66,11 @@ def _life_tables(source: TableSource, year: int, reading: Mapping[str, Any], not
     tables = {}
     for when, rows in age_tables.by_year(table).items():
         ages, values = _both_sexes(rows, options[measure], measure)
-        if np.nan_to_num(values).max() > {"qx": 1, "mx": 2, "lx": np.inf}[measure]:
+        if measure == "lx":
+            # A table may run on until nobody is left. Its last age with survivors then begins the open group.
+            ended = np.logical_and.accumulate((values == 0).any(axis=0)[::-1])[::-1]
+            ages, values = ages[~ended], values[:, ~ended]
+        if np.nan_to_num(values).max(initial=0) > {"qx": 1, "mx": 2, "lx": np.inf}[measure]:
             values = values / 1000
             notes.append(f"The {measure} of {table.name} was read as per 1,000.")
         try:
@@ -81,7 +89,7 @@ def _life_tables(source: TableSource, year: int, reading: Mapping[str, Any], not
 def _populations(
     source: TableSource, year: int | None, life: Mapping[int, LifeTable], reading: Mapping[str, Any], notes: list[str]
 ) -> tuple[str, dict[int, Array]]:
-    table = age_tables.read_by_age(source, ["sex", "year", *(n for names in _COUNTS.values() for n in names)], reading)
+    table = age_tables.read_place(source, [name for names in _COUNTS.values() for name in names], reading)
     populations = {}
     for stated, rows in age_tables.by_year(table).items():
         if (when := stated or year) is None:
@@ -118,6 +126,7 @@ def load_baseline(
     population: TableSource | None = None,
     mortality: TableSource | LifeTable | Survey | None = None,
     life_expectancy: Mapping[int, Sequence[float]] | None = None,
+    place: str | None = None,
     **reading: Any,
 ) -> Baseline:
     """A population and its mortality, for `project`. What is not given comes from the UN's figures.
@@ -136,6 +145,8 @@ def load_baseline(
     life_expectancy : mapping, optional
         (female, male) e₀ in each of some years. The age pattern is kept and its level matched to them. They
         join the years of `mortality`, if that is given, and replace those of the UN.
+    place : str, optional
+        The state, or `Rural` or `Urban`, to take from a table that has several. The default is its `Total`.
     **reading
         `decimal`, `encoding` or `sheet`, for a file that does not settle them.
 
@@ -157,6 +168,7 @@ def load_baseline(
     """
     year = None if year is None else check_count("year", year, 1000, 2500)
     notes: list[str] = []
+    reading["place"] = place
     if isinstance(mortality, Survey):
         survey_year = int(mortality._year(mortality.women["interview_cmc"].median()))
         table, note = _from_survey(mortality, un_baseline(country).life_table(year or survey_year))

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from fitfert.core.arrays import Array
-from fitfert.core.errors import InputError
+from fitfert.core.errors import InputError, check_choice
 from fitfert.core.graduation import graduate
 from fitfert.core.parameters import END_AGE, FIRST_AGE
+from fitfert.io.tables import Table
 from fitfert.scenarios.projection import age_tables
 from fitfert.scenarios.projection.age_tables import TableSource
+from fitfert.scenarios.projection.printed_rates import check_total, read_series, without_totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,34 +52,44 @@ class RateTable:
         return np.asarray(np.sum([weight * rates.single_years() for weight, rates in pairs if weight], axis=0))
 
 
-def read_rates(source: TableSource, measures: tuple[str, ...], reading: Mapping[str, Any]) -> RateTable:
-    """A table with `age`, the first of `measures` that it has, and perhaps `year`."""
-    table = age_tables.read_by_age(source, ["year", "asfr", "asmfr"], reading)
-    measure = age_tables.one_of(table, measures, "fertility rates")
-    groups, _ = age_tables.split_total(table, measure, (1, 5, 1 / 1000, 5 / 1000))
-    unit = 1000 if len(groups) and groups.numbers(measure).max() > 1 else 1
+def read_rate_groups(source: TableSource, reading: Mapping[str, Any]) -> dict[str | None, dict[str, RateTable]]:
+    """Each group's `asfr`, `asmfr` or both. A table of one place has the one group None.
+
+    `reading` may have a `group` to pick, and the `measure` of rates that the table does not name.
+    """
+    if reading.get("measure") is not None:
+        check_choice("measure", reading["measure"], "asfr", "asmfr")
+    return {
+        group: {measure: _rates(table, measure, group) for measure, table in series.items()}
+        for group, series in read_series(source, reading).items()
+    }
+
+
+def _rates(table: Table, measure: str, group: str | None) -> RateTable:
+    name = f"{table.name} ({group})" if group else table.name
+    unit = 1000 if (without_totals(table, measure)[0].numbers(measure) > 1).any() else 1
     notes = [f"The {measure} of {table.name} was read as births per {'1,000 women' if unit > 1 else 'woman'}."]
-    if len(others := [name for name in measures if name in table.columns]) > 1:
-        notes.append(f"{table.name} also has {others[1]}, which was not used.")
     years = {}
-    for year, rows in age_tables.by_year(groups or table).items():
+    for year, own in age_tables.by_year(table).items():
+        rows, printed = without_totals(own, measure)
         edges, rates = age_tables.age_groups(rows, measure)
         # An open group at either end is taken to be five years wide.
         edges[0], edges[-1] = edges[0] or edges[1] - 5, edges[-2] + 5 if np.isinf(edges[-1]) else edges[-1]
         if not 5 <= edges[0] <= 15 or not 45 <= edges[-1] <= 60:
             raise InputError(
-                f"{table.name} covers ages {edges[0]:g} to {edges[-1] - 1:g}. Give the rates of at least 15 "
+                f"{name} covers ages {edges[0]:g} to {edges[-1] - 1:g}. Give the rates of at least 15 "
                 "to 44, and of no age over 59."
             )
         totals = rates / unit * np.diff(edges)
         if not 0.5 <= totals.sum() <= 15:
             raise InputError(
-                f"The {measure} of {table.name} sums to {totals.sum():.3g} births a woman. Give the rates "
+                f"The {measure} of {name} sums to {totals.sum():.3g} births a woman. Give the rates "
                 "per woman or per 1,000 women, for a year."
             )
+        check_total(printed, measure, rates, totals.sum())
         kept = np.unique(edges.clip(FIRST_AGE, END_AGE)).astype(int)
         if kept[0] != edges[0] or kept[-1] != edges[-1]:
             notes.append(f"Births before {FIRST_AGE} or from {END_AGE} are counted in the nearest age group.")
-        group = (np.searchsorted(kept, edges[:-1], "right") - 1).clip(0, len(kept) - 2)
-        years[year] = GroupRates(kept, np.bincount(group, totals) / np.diff(kept))
-    return RateTable(table.name, measure, years, tuple(dict.fromkeys([*notes, *table.notes])))
+        place = (np.searchsorted(kept, edges[:-1], "right") - 1).clip(0, len(kept) - 2)
+        years[year] = GroupRates(kept, np.bincount(place, totals) / np.diff(kept))
+    return RateTable(name, measure, years, tuple(dict.fromkeys([*notes, *table.notes])))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, TypeAlias
 
 from fitfert.core.composition import NATURAL_MALE_SHARE, feticide_by_class
@@ -12,7 +12,7 @@ from fitfert.core.errors import InputError, check_number
 from fitfert.core.rules import Mixture, Rule, RuleLike, as_mixture
 from fitfert.io.toml_file import check_keys, read_toml
 from fitfert.scenarios.projection.age_tables import TableSource
-from fitfert.scenarios.projection.rate_tables import RateTable, read_rates
+from fitfert.scenarios.projection.rate_tables import RateTable, read_rate_groups
 
 MAX_SCENARIOS = 200
 _SUFFIXES: dict[str, dict[str, Any]] = {"size-only": {"size_only": True}, "no-selection": {"feticide": 0}}
@@ -38,6 +38,8 @@ class Scenario:
         Boys per 100 girls at birth, for `asfr`. The default is 106.
     reading : mapping, optional
         `decimal`, `encoding` or `sheet`, for an `asfr` file that does not settle them.
+    group : str, optional
+        The state or column of an `asfr` table that has several. Without it, each becomes a scenario.
 
     Examples
     --------
@@ -53,7 +55,8 @@ class Scenario:
     asfr: TableSource | None = None
     sex_ratio: float | None = None
     reading: Mapping[str, Any] = field(default_factory=dict)
-    _table: RateTable | None = field(init=False, default=None, repr=False)
+    group: str | None = None
+    _tables: Mapping[str | None, RateTable] = field(init=False, default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         if (self.rule is None) == (self.asfr is None):
@@ -66,7 +69,15 @@ class Scenario:
             if self.sex_ratio is not None:
                 check_number("sex_ratio", self.sex_ratio, 50, 200, hint="It is boys per 100 girls.")
             reading = check_keys("reading", self.reading, ("decimal", "encoding", "sheet"))
-            object.__setattr__(self, "_table", read_rates(self.asfr, ("asfr",), reading))
+            groups = read_rate_groups(self.asfr, {**reading, "group": self.group})
+            if wives := [series["asmfr"].name for series in groups.values() if "asfr" not in series]:
+                raise InputError(
+                    f"{wives[0]} has no column of fertility rates for all women (asfr), only those of married women. "
+                    "Calibrate to them, and project the result."
+                )
+            object.__setattr__(self, "_tables", {group: series["asfr"] for group, series in groups.items()})
+        elif self.group is not None:
+            raise InputError("group picks a part of an asfr table. With a rule, leave it out.")
         elif self.sex_ratio is not None:
             raise InputError("sex_ratio is for an asfr table. With a rule, give feticide.")
         elif self.rule is not None:
@@ -100,6 +111,15 @@ class Scenario:
         if self.feticide is not None:
             selection = ":own-feticide" if feticide_by_class(self.feticide).any() else ":no-selection"
         return f"{self.rule}{':size-only' if self.size_only else ''}{selection}"
+
+    @property
+    def _table(self) -> RateTable | None:
+        return next(iter(self._tables.values()), None)
+
+    def _each_group(self) -> list[Scenario]:
+        if len(self._tables) < 2:
+            return [self]
+        return [replace(self, group=group, name=self.name and f"{self.name} ({group})") for group in self._tables]
 
     @property
     def _male_share(self) -> float:
@@ -141,6 +161,7 @@ def scenario_list(given: ScenarioLike | Iterable[ScenarioLike]) -> list[Scenario
             scenarios.append(
                 Scenario(item) if isinstance(item, Rule | Mixture | Mapping) else Scenario.parse(str(item))
             )
+    scenarios = [each for scenario in scenarios for each in scenario._each_group()]
     if not 0 < len(scenarios) <= MAX_SCENARIOS:
         raise InputError(f"Give from 1 to {MAX_SCENARIOS} rules or scenarios, such as fitted or 2C.")
     labels = [scenario.label for scenario in scenarios]

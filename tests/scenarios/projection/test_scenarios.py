@@ -67,7 +67,7 @@ def test_rates_are_linear_between_years_and_constant_beyond():
         (RATES.drop(index=2), "30-34 does not follow on from 20-24"),
         (RATES[:4], "covers ages 15 to 34"),
         (RATES.assign(asfr=RATES.asfr / 10), "sums to 0.2"),
-        (RATES.rename(columns={"asfr": "asmfr"}), "Name one of them asfr"),
+        (RATES.rename(columns={"asfr": "asmfr"}), "only those of married women. Calibrate"),
         (RATES.assign(year=20), "four digits"),
     ],
 )
