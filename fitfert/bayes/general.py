@@ -25,7 +25,7 @@ from fitfert.inference import chi_square
 from fitfert.inference.blocks import bounds
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.estimation import GroupFit
-from fitfert.inference.goodness_of_fit import poor_fit
+from fitfert.inference.goodness_of_fit import close_fit, poor_fit
 from fitfert.inference.likelihood import CellLikelihood, Likelihood
 from fitfert.inference.model import Model
 from fitfert.inference.optimiser import Maximum, maximise
@@ -140,7 +140,11 @@ class GeneralPlan:
             (np.hstack([x for x, _ in cells]), np.hstack([x for _, x in cells])) if len(cells) == len(found) else None
         )
         found = {group: found[group] for group in self._likelihoods}
-        labels = {p.name: (p.term, p.key) for x in self._likelihoods.values() for p in x.likelihood.all_parameters}
+        labels = {
+            p.name: (p.term, p.key)
+            for x in self._likelihoods.values()
+            for p in (*x.likelihood.all_parameters, *x.likelihood.derived)
+        }
         return Findings(found, labels, np.concatenate(monitored, axis=-1), shared, pointwise)
 
     def _estimates(self, adjusted: AdjustedLikelihood, theta: Array, rng: np.random.Generator) -> Estimates:
@@ -161,18 +165,20 @@ class GeneralPlan:
                     * ~main.share
                 )
             theta = np.clip(np.hstack([theta, normal]), low, high)
-        return Estimates(
-            tuple(p.name for p in parameters), fixed=tuple(p.name for p in parameters if p.fixed), draws=theta
-        )
+        names = tuple(p.name for p in (*parameters, *likelihood.derived))
+        draws = np.hstack([theta, likelihood.derive(theta)])
+        return Estimates(names, fixed=tuple(p.name for p in parameters if p.fixed), draws=draws)
 
     def _summary(self, adjusted: AdjustedLikelihood, theta: Array, rng: np.random.Generator) -> GroupFit:
         likelihood = adjusted.likelihood
-        estimates = self._estimates(adjusted, likelihood.spread_over_ties(theta, adjusted.ties, rng), rng)
-        comparison, test = likelihood.compare(estimates.centre), None
+        sampled = self._estimates(adjusted, theta, rng)
+        ties = np.pad(adjusted.ties, ((0, len(sampled.names) - len(adjusted.ties)), (0, 0)))
+        estimates = replace(sampled, draws=likelihood.spread_over_ties(sampled.values, ties, rng))
+        comparison, test = likelihood.compare(sampled.centre), None
         if comparison is not None and len((comparison := comparison.pooled()).check) > 1:
-            some = rng.permutation(estimates.values)[:_CHECKED]
+            some = rng.permutation(sampled.values)[:_CHECKED]
             test = chi_square.predictive_test(comparison, likelihood.design, some, rng)
-        warnings = [*likelihood.warnings, *(poor_fit(test) if test else [])]
+        warnings = [*likelihood.warnings, *likelihood.doubtful(estimates), *(poor_fit(test) if test else [])]
         if likelihood.thin:
             warnings.append(
                 "The data are too thin to fit alone, so these estimates rest largely on the "
@@ -181,6 +187,7 @@ class GeneralPlan:
         if self._options.approximate and likelihood.observations < _ENOUGH_TO_APPROXIMATE:
             warnings.append("The sample is small for the approximation. Sample without it.")
         notes = [note for part in (likelihood, *likelihood.sides) for note in part.notes]
+        notes += close_fit(test) if test else []
         notes += tie_notes([likelihood.names[i] for i in np.flatnonzero(is_tied(adjusted.ties))])
         return GroupFit(
             likelihood.rows(estimates),

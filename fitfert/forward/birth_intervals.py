@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import signal, special
+from scipy import special
 
 from fitfert.core.arrays import Array
 from fitfert.core.composition import ABORTION_MONTHS
@@ -48,19 +48,37 @@ def after_gestation(conceptions: Array) -> Array:
     return deliveries
 
 
-def interval(rest: Array, chance: float, aborted: float = 0, cost: int = ABORTION_MONTHS) -> Array:
-    """f(d): the chance that a fecund woman who goes on next delivers after d months."""
+def factor_nodes(spread: bool) -> tuple[Array, Array]:
+    """Where a standard normal variable is evaluated, and the weights: three Gauss-Hermite nodes, or its mean alone."""
+    if not spread:
+        return np.zeros(1), np.ones(1)
+    return np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
+
+
+def interval(rest: Array, chance: ArrayLike, aborted: ArrayLike = 0, cost: int = ABORTION_MONTHS) -> Array:
+    """f(d), along the last axis: the chance that a fecund woman who goes on next delivers after d months."""
+    from fitfert.forward.recurrence import divide
+
     constant, polynomial = wait_filter(chance, aborted, cost)
-    return after_gestation(signal.lfilter([constant], polynomial, rest))
+    return divide(constant[..., None] * after_gestation(rest), polynomial)
 
 
-def interval_derivative(f: Array, chance: float, aborted: float = 0, cost: int = ABORTION_MONTHS) -> Array:
-    """The derivative of `interval`, given as `f`, by `chance`."""
-    _, polynomial = wait_filter(chance, aborted, cost)
-    filtered = signal.lfilter([1], polynomial, f)
-    next_month, after_abortion = np.zeros((2, len(f)))
-    next_month[1:], after_abortion[cost:] = filtered[:-1], filtered[:-cost]
-    return np.asarray(f / chance - next_month + aborted * after_abortion)
+def interval_gradient(
+    rest: Array, f: Array, chance: Array, aborted: Array, by_f: Array, cost: int = ABORTION_MONTHS
+) -> tuple[Array, Array]:
+    """A function's derivatives by `rest` and by `chance`, from those by `f`, which is their `interval`."""
+    from fitfert.forward.recurrence import divide
+
+    constant, polynomial = wait_filter(chance, aborted, cost)
+    # An interval is a filter of the rest, and a filter's transpose is the same filter run backwards.
+    pull = divide(by_f[..., ::-1], polynomial)[..., ::-1]
+
+    def lagged(series: Array, months: int) -> Array:
+        return np.asarray(np.einsum("...d,...d->...", pull[..., months:], series[..., :-months]))
+
+    by_rest = np.zeros(pull.shape)
+    by_rest[..., :-GESTATION] = constant[..., None] * pull[..., GESTATION:]
+    return by_rest, (1 - aborted) * lagged(rest, GESTATION) - lagged(f, 1) + aborted * lagged(f, cost)
 
 
 def mean_wait(chance: Array, aborted: Array, cost: int = ABORTION_MONTHS) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +22,7 @@ from fitfert.forward.renewal import closed_form, invert, renewal, transform
 
 AGES = np.arange(FIRST_AGE, END_AGE)
 _BLOCK = 64
+_LEAST_FECUND = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +30,14 @@ class Schedule:
     """A cohort's yearly rates per woman, married or not: rows of the batch down, `AGES` across.
 
     `births` is F_x, of which `boys` are male; `missing` counts girls aborted for their sex; `married` is the
-    share of the year lived after marriage.
+    share of the year lived after marriage. `started` is that lived after marriage or a birth, if the two differ.
     """
 
     births: Array
     boys: Array
     missing: Array
     married: Array
+    started: Array | None = None
 
 
 def _yearly(monthly: Array) -> Array:
@@ -47,20 +49,31 @@ def _blocks(process: Process) -> list[slice]:
     return [slice(start, start + _BLOCK) for start in range(0, len(process), _BLOCK)]
 
 
+def fecund_entry(process: Process) -> Array:
+    """Brides, and first births conceived before a union, in a population where nobody is sterile."""
+    mothers = np.zeros_like(process.married)
+    if process.entry is not None:
+        mothers = process.entry[:, 1] / np.maximum(process.fecund, _LEAST_FECUND)
+    return np.array([process.brides, mothers])
+
+
 def cohort_schedules(process: Process, scenarios: Sequence[Couples | RuleLike]) -> list[Schedule]:
     """The schedule of each scenario: `Couples`, a rule, a mixture or `fitted`."""
     couples = [c if isinstance(c, Couples) else process.couples(c) for c in scenarios]
     rates = np.zeros((2, len(couples), len(process), len(AGES)))
+    entry = fecund_entry(process)
     wanted = 2 if process.feticide.any() else 1
     for rows in _blocks(process):
-        weddings = transform(np.diff(process.married[rows], prepend=0))
-        monthly = invert(renewal(process, couples, rows)[:wanted] * weddings) * process.fecund[rows]
+        monthly = invert(renewal(process, couples, rows, transform(entry[:, rows]))[:wanted]) * process.fecund[rows]
         rates[:wanted, :, rows] = _yearly(monthly)
     rates[np.abs(rates) < 1e-8] = 0  # the transform's own noise
     married = _yearly(process.married) / 12
     # Boys are the natural share of conceptions, which are births and missing girls together.
     natural = process.male_share[:, None]
-    return [Schedule(b, natural * (b + lost), lost, married) for b, lost in zip(*rates, strict=True)]
+    started = (
+        None if process.entry is None else np.maximum(_yearly(process.entry.sum(axis=1).cumsum(axis=1)) / 12, married)
+    )
+    return [Schedule(b, natural * (b + lost), lost, married, started) for b, lost in zip(*rates, strict=True)]
 
 
 class BirthMatrix(pd.DataFrame):
@@ -121,6 +134,7 @@ def birth_matrix(
     marriage_ages: Iterable[int] | None = None,
     group: str | None = None,
     level: float | None = None,
+    failure: bool = True,
 ) -> BirthMatrix:
     """Births per wife by age and age at marriage, under a stopping rule.
 
@@ -138,6 +152,8 @@ def birth_matrix(
         Which group, for a fit made with `by`.
     level : float, optional
         The level of the intervals. The default is the source's, or 0.95.
+    failure : bool
+        Whether couples who have met the rule still conceive, at a fit's rate of contraceptive failure.
 
     Returns
     -------
@@ -157,7 +173,7 @@ def birth_matrix(
     """
     found = processes(source, method)
     process = choose_group(found.groups, group)
-    couples, (first, last) = process.couples(rule), process.ages
+    couples, (first, last) = replace(process.couples(rule), failure=failure), process.ages
     wanted = range(first, max(min(last, 35), first) + 1) if marriage_ages is None else marriage_ages
     columns = [check_count("An age at marriage", age, first, last) for age in wanted]
     if process.fixed_rest is not None:
@@ -171,4 +187,4 @@ def birth_matrix(
         values[:, age - FIRST_AGE :, column] = _yearly(by_duration[:, : MONTHS - start] * process.fecund[:, start:])
     bands = process.uncertainty.summarise(values[:, first - FIRST_AGE : last + 1 - FIRST_AGE], "log")
     title = f"Births per wife under {in_words(couples.label)}"
-    return BirthMatrix._of(bands, first, columns, title, found.notes, found.warnings)
+    return BirthMatrix._of(bands, first, columns, title, (*found.kept_by_rules(failure), *found.notes), found.warnings)

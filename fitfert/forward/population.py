@@ -63,7 +63,8 @@ def _per_wife(schedule: Schedule, thesis: bool) -> Array:
 
     The thesis does not divide by the share already married, and takes marriage to be universal.
     """
-    return np.nan_to_num(_ratio(_15_TO_44, schedule.married[:, -1:]) if thesis else _ratio(1, schedule.married))
+    started = schedule.married if schedule.started is None else schedule.started
+    return np.nan_to_num(_ratio(_15_TO_44, schedule.married[:, -1:]) if thesis else _ratio(1, started))
 
 
 def _marital(schedule: Schedule, births: Array, wives: Array, thesis: bool) -> dict[str, Array]:
@@ -142,6 +143,9 @@ def population_rates(schedules: Sequence[Schedule], setting: Setting) -> dict[st
         women = (people[:, FEMALE, _FERTILE] + later[:, FEMALE, _FERTILE]) / 2
         wives = wives if thesis else wives * women
         exposed = wives * _per_wife(schedule, thesis) if marital else women
+        to_wives = exposed * schedule.births
+        if schedule.started is not None and not thesis:  # single mothers have the same rates as wives
+            exposed = exposed + women * (schedule.started - schedule.married) * _per_wife(schedule, thesis)
         by_age = exposed * schedule.births
         births, boys, missing = (x.sum(axis=1) for x in (by_age, exposed * schedule.boys, exposed * schedule.missing))
         born, living = np.column_stack([births - boys, boys]), table.person_years[:, 0]
@@ -160,12 +164,12 @@ def population_rates(schedules: Sequence[Schedule], setting: Setting) -> dict[st
             "population_start": start,
             "missing_girls": missing,
             "asfr": 1000 * _ratio(_grouped(by_age), _grouped(women)),
-            **_marital(schedule, by_age, wives, thesis),
+            **_marital(schedule, to_wives, wives, thesis),
             **_sexes(births, boys, missing),
         }
         if marital:
             rates["married_women"] = wives[:, _15_TO_44].sum(axis=1)
-            rates["gmfr"] = 1000 * _ratio(births, rates["married_women"])
+            rates["gmfr"] = 1000 * _ratio(to_wives.sum(axis=1), rates["married_women"])
         years.append(rates)
         people = later
     return {term: np.stack([rates[term] for rates in years], axis=1) for term in years[0]}

@@ -18,7 +18,7 @@ from fitfert.core.life_course import LifeCourse
 from fitfert.core.parameters import FIRST_AGE, GESTATION, Reproduction, rest_distribution
 from fitfert.core.rules import Rule, RuleLike, as_mixture
 from fitfert.core.uncertainty import Uncertainty
-from fitfert.forward.birth_intervals import MONTHS, fixed_rest
+from fitfert.forward.birth_intervals import MONTHS, factor_nodes, fixed_rest
 
 if TYPE_CHECKING:
     from fitfert.forward.monte_carlo import MonteCarlo
@@ -30,11 +30,15 @@ AGE_AT_CONCEPTION = AGE - GESTATION / 12
 
 @dataclass(frozen=True, eq=False)
 class Couples:
-    """Rules, and the share of couples under each (across) in each row of a batch (down)."""
+    """Rules, and the share of couples under each (across) in each row of a batch (down).
+
+    Without `failure`, they never conceive once they have stopped, whatever the process says.
+    """
 
     label: str
     rules: tuple[Rule, ...]
     shares: Array
+    failure: bool = True
 
     @property
     def twin(self) -> Couples:
@@ -60,6 +64,13 @@ class Process:
         θ in years, if the closed form is to be used.
     fitted : Couples or None
         The fitted shares of the rules, if the source is a fit.
+    spread : array or None
+        σ, the deviation of the logarithm of a woman's own factor on both fecundabilities.
+    failure : array or None
+        The yearly rate at which a couple conceives after it has stopped.
+    entry : array or None
+        The shares of women who start family building in each month of `AGE` (last axis): as brides who have not yet
+        conceived, and then by a birth that was conceived before any union. If None, every bride starts, and no other.
     course : LifeCourse or None
         If given, the process can only be simulated, and this replaces its fecundability, rest, β and mortality.
     """
@@ -77,10 +88,29 @@ class Process:
     fixed_rest: float | None = None
     fitted: Couples | None = None
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    spread: Array | None = None
+    failure: Array | None = None
+    entry: Array | None = None
     course: LifeCourse | None = None
 
     def __len__(self) -> int:
         return len(self.fecundability)
+
+    @property
+    def brides(self) -> Array:
+        """The share of women who start family building by marrying, in each month."""
+        return np.diff(self.married, prepend=0) if self.entry is None else self.entry[:, 0]
+
+    def kinds_of_women(self) -> list[tuple[float, Process]]:
+        """Processes in each of which women are alike, with the share of women in each."""
+        if self.spread is None:
+            return [(1.0, self)]
+        found = []
+        for node, share in zip(*factor_nodes(spread=True), strict=True):
+            factor = np.exp(self.spread * node)
+            rates = self.fecundability * factor, self.first_fecundability * factor
+            found.append((share, replace(self, fecundability=rates[0], first_fecundability=rates[1], spread=None)))
+        return found
 
     def couples(self, rule: RuleLike) -> Couples:
         """A rule, a mixture or `fitted`, with a row of shares for each row of the batch."""
@@ -118,6 +148,16 @@ class Processes:
 
     def _processes(self, method: str | None = None) -> Processes:
         return self
+
+    def kept_by_rules(self, failure: bool = True) -> list[str]:
+        """A note of what a stated rule keeps from the fit."""
+        notes = []
+        if any(process.spread is not None for process in self.groups.values()):
+            notes.append("Every rule keeps the fit's differences between women.")
+        if any(process.failure is not None for process in self.groups.values()):
+            kept = "keeps the fit's contraceptive failure, unless it is marked no-failure"
+            notes.append(f"A rule {kept}." if failure else "Contraception is taken never to fail.")
+        return [" ".join(notes)] if notes else []
 
 
 @runtime_checkable

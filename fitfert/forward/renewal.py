@@ -1,6 +1,7 @@
 """Births by month of marriage to couples who stay fecund: the thesis's closed form, and the monthly model."""
 
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,10 +61,13 @@ class _Steps:
         classes = range(len(CLASSES) if self._selective else 1)
         self._intervals = [rest * self._wait(process.fecundability, kind) for kind in classes]
         self.first = self._wait(process.first_fecundability, 0)
+        self.failure = None if process.failure is None else rest * self._wait(process.failure, None)
 
-    def _wait(self, fecundability: Array, kind: int) -> Array:
+    def _wait(self, fecundability: Array, kind: int | None) -> Array:
+        """For a class of family, or with None for couples who do not select."""
         # A δ below 0 changes the sex ratio, and costs no time.
-        aborted = aborted_share(self._process.male_share, np.maximum(self._process.feticide[:, kind], 0))
+        delta = 0 if kind is None else np.maximum(self._process.feticide[:, kind], 0)
+        aborted = aborted_share(self._process.male_share, delta)
         constant, polynomial = wait_filter(monthly_chance(fecundability[self._rows]), aborted[self._rows])
         powers = _Z ** np.arange(polynomial.shape[-1])[:, None]
         return np.asarray(constant[:, None] * _Z**GESTATION / (polynomial @ powers))
@@ -83,20 +87,22 @@ class _Steps:
         return np.asarray(1 - sum(chance for _, chance in moves)), moves
 
 
-def _deliveries(steps: _Steps) -> Array:
-    """The births, by duration, to couples who have each of the families and go on.
+def _deliveries(steps: _Steps) -> tuple[Array, Array]:
+    """By months since the first birth: the births to couples who have each of the families and go on, the first
+    included, and the births that leave a couple with each of the families.
 
     Living children only increase and a rule once met stays met, so a couple reaches an unmet family in the
     same way under every rule: one recursion serves them all.
     """
     arrivals: dict[tuple[int, int], Array] = {}
-    found = []
-    for s, d in steps.families:
-        interval, (stay, moves) = steps.interval(s, d), steps.moves(s, d)
-        found.append((arrivals.pop((s, d)) * interval if s or d else steps.first) / (1 - stay * interval))
+    births, reached = np.empty((2, len(steps.first), len(steps.families), len(_Z)), complex)
+    for i, (s, d) in enumerate(steps.families):
+        interval, (stay, moves), arrived = steps.interval(s, d), steps.moves(s, d), arrivals.pop((s, d), 0)
+        births[:, i] = found = (arrived * interval if s or d else 1) / (1 - stay * interval)
+        reached[:, i] = arrived + stay * found
         for family, chance in moves:
-            arrivals[family] = arrivals.get(family, 0) + chance * found[-1]
-    return np.stack(found, axis=1)
+            arrivals[family] = arrivals.get(family, 0) + chance * found
+    return births, reached
 
 
 def _going_on(couples: Couples, rows: slice, sons: ArrayLike, daughters: ArrayLike) -> Array:
@@ -104,22 +110,45 @@ def _going_on(couples: Couples, rows: slice, sons: ArrayLike, daughters: ArrayLi
     return np.asarray(couples.shares[rows] @ np.array([~rule.met(sons, daughters) for rule in couples.rules]))
 
 
-def renewal(process: Process, scenarios: Sequence[Couples], rows: slice) -> Array:
-    """Generating functions of births and of missing girls by duration: 2 × scenarios × rows × points."""
+def renewal(process: Process, scenarios: Sequence[Couples], rows: slice, entry: Array | None = None) -> Array:
+    """Generating functions of births and of missing girls: 2 × scenarios × rows × points.
+
+    They are by months of marriage, or by age if `entry` has the generating functions of brides and of first births
+    conceived before a union. Every couple stays fecund.
+    """
+    brides, mothers = (1, 0) if entry is None else entry
     if process.fixed_rest is not None and not process.feticide.any():
-        births = np.array([transform(closed_form(process, couples)[rows]) for couples in scenarios])
+        births = np.array([transform(closed_form(process, couples)[rows]) * brides for couples in scenarios])
         return np.array([births, np.zeros_like(births)])
-    steps = _Steps(process, list({rule for couples in scenarios for rule in couples.rules}), rows)
+    found: Array | int = 0
+    for share, alike in process.kinds_of_women():
+        steps = _Steps(alike, list({rule for couples in scenarios for rule in couples.rules}), rows)
+        found = found + share * _after_first_birth(process, steps, scenarios, rows) * (brides * steps.first + mothers)
+    return np.asarray(found)
+
+
+def _after_first_birth(process: Process, steps: _Steps, scenarios: Sequence[Couples], rows: slice) -> Array:
     sons, daughters = np.array(steps.families).T
     going_on = np.stack([_going_on(couples, rows, sons, daughters) for couples in scenarios], axis=1)
     delta = process.feticide[rows][:, composition_class(sons, daughters)]
     aborted = aborted_share(process.male_share[rows, None], delta)[:, None]
-    weights = np.array([going_on, going_on * aborted / (1 - aborted)])
-    return np.asarray((weights @ _deliveries(steps)).transpose(0, 2, 1, 3))
+    births, reached = _deliveries(steps)
+    found = np.array([going_on, going_on * aborted / (1 - aborted)]) @ births
+    if steps.failure is not None:
+        # Each wanted birth after which a couple does not go on starts a renewal process of accidental ones.
+        stops = (found[0] - going_on @ reached) * np.array([couples.failure for couples in scenarios])[:, None]
+        found[0] += stops * (steps.failure / (1 - steps.failure))[:, None]
+    return np.asarray(found.transpose(0, 2, 1, 3))
 
 
 def stopping(process: Process, couples: Couples, rows: slice) -> Iterator[Array]:
     """For the first birth, the second and so on: the couples whose rule it meets, by month of marriage."""
+    kinds = process.kinds_of_women()
+    for stopped in zip_longest(*(_stopping(alike, couples, rows) for _, alike in kinds), fillvalue=0):
+        yield np.asarray(sum(share * x for (share, _), x in zip(kinds, stopped, strict=True)))
+
+
+def _stopping(process: Process, couples: Couples, rows: slice) -> Iterator[Array]:
     stopping_rules = [rule for rule in couples.rules if rule.size]
     steps = _Steps(process, stopping_rules or [Rule(children=1)], rows)
     unmet = {(s, d) for s, d in steps.families}

@@ -341,7 +341,7 @@ def waiting_time(
         by, warnings, waits = found.by, found.warnings, {}
         notes = [*found.notes, "No birth comes after age 49."]
         for name, process in _chosen(found.groups, group).items():
-            couples, weddings = process.couples(rule), np.diff(process.married, prepend=0)
+            couples, weddings = process.couples(rule), process.brides
             if marriage_age is not None:
                 age = check_number("marriage_age", marriage_age, process.ages[0], process.ages[1], ends="[]")
                 weddings = np.tile(np.eye(1, MONTHS, round(12 * (age - FIRST_AGE))), (len(process), 1))

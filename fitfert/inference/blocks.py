@@ -35,6 +35,8 @@ class Parameter:
         The central 95% of its default prior. For a share, the second number is its Dirichlet concentration.
     informative : bool
         For a share: its prior holds it near the starting value, where the usual one lets it come near 0.
+    may_vanish : bool
+        That it is 0 is a finding, as for any share, and needs no warning.
     """
 
     term: str
@@ -46,6 +48,7 @@ class Parameter:
     fixed: bool = False
     keys: Mapping[str, Any] = field(default_factory=dict)
     informative: bool = False
+    may_vanish: bool = False
 
     @property
     def key(self) -> str:

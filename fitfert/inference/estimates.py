@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,15 @@ from numpy.typing import ArrayLike
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import Scale
 from fitfert.core.uncertainty import Uncertainty, delta_rows
+from fitfert.inference.ties import equivalent_solutions, extreme_draws
+
+
+class Criteria(NamedTuple):
+    """How well a likelihood fit does, and the `Likelihood.data_key` of what it was fitted to."""
+
+    log_likelihood: float
+    aic: float
+    data_key: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +45,7 @@ class Estimates:
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)
     fixed: tuple[str, ...] = ()
     draws: Array | None = None
+    criteria: Criteria | None = None
 
     @cached_property
     def tied(self) -> Array:
@@ -56,7 +68,27 @@ class Estimates:
         if self.limits:
             middles = [np.mean(self.limits.get(name, x)) for name, x in zip(self.names, self.centre, strict=True)]
             inward = np.sign(middles - self.centre)
-        return np.vstack([delta_rows(*solution, inward) for solution in self.solutions])
+        blocks = np.array([delta_rows(*solution, inward) for solution in self.solutions])
+        # A fixed or a derived parameter adds a step of no length, which would only slow every forward function.
+        base, sd = int(bool(self.limits)), np.ptp(blocks, axis=1, keepdims=True)
+        moved = (np.abs(blocks - blocks[:, base, None]) > 1e-6 * sd).any(axis=(0, 2))
+        moved[: base + 1] = True
+        return np.asarray(blocks[:, moved].reshape(-1, len(self.names)))
+
+    def fewer(self, draws: int) -> Estimates:
+        """At most this many draws, or the reported solution alone: enough for what no tie can change."""
+        if self.draws is None:
+            return replace(self, solutions=self.solutions[:1])
+        return replace(self, draws=self.draws[:: -(-len(self.draws) // draws)])
+
+    def along_ties(self, names: Sequence[str], ties: Array) -> Estimates:
+        """These shares alone, with all the solutions that `ties` makes equivalent."""
+        columns = [self.names.index(name) for name in names]
+        if self.draws is not None:
+            return Estimates(tuple(names), draws=extreme_draws(self.draws[:, columns], ties, np.random.default_rng(0)))
+        point, covariance = self.solutions[0]
+        solutions = equivalent_solutions(point[columns], covariance[np.ix_(columns, columns)], ties)
+        return Estimates(tuple(names), tuple(solutions), self.df)
 
     def covariance(self) -> Array:
         """That of the reported solution, and NaN for a tied share, whose error is not that of any one solution."""

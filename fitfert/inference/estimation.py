@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fitfert.core.arrays import Array
 from fitfert.core.caveat import Caveat
 from fitfert.core.errors import InputError
 from fitfert.inference import chi_square
-from fitfert.inference.estimates import Estimates
-from fitfert.inference.goodness_of_fit import poor_fit
+from fitfert.inference.estimates import Criteria, Estimates
+from fitfert.inference.goodness_of_fit import close_fit, poor_fit
 from fitfert.inference.likelihood import Likelihood, parameter_jacobian
 from fitfert.inference.optimiser import Maximum, maximise
-from fitfert.inference.sandwich import FEW_CLUSTERS, Sandwich, sandwich
+from fitfert.inference.sandwich import FEW_CLUSTERS, Sandwich, aic, sandwich
 from fitfert.inference.ties import tie_notes
 
 
@@ -36,12 +36,10 @@ def fit_warnings(maxima: list[Maximum], found: Sandwich) -> list[str]:
     if not all(maximum.converged for maximum in maxima):
         remedy = "Fix a parameter, list fewer rules or pool the groups."
         lines.append(Caveat(f"The search did not converge, so do not use these estimates. {remedy}", "convergence"))
-    if edge := [name for name in found.estimates.limits if name in maxima[0].likelihood.names]:
+    watched = [p.name for p in maxima[0].likelihood.parameters if p.scale != "share" and not p.may_vanish]
+    if edge := [name for name in found.estimates.limits if name in watched]:
         values = dict(zip(found.estimates.names, found.estimates.centre, strict=True))
-        line = (
-            f"On a boundary: {', '.join(f'{name} = {values[name]:g}' for name in edge)}. Such an estimate has no "
-            "standard error, and its limit is one-sided."
-        )
+        line = f"On a boundary: {', '.join(f'{name} = {values[name]:g}' for name in edge)}."
         lines.append(Caveat(line, "boundary", headline="Some estimates are on a boundary"))
     if found.undetermined:
         line = f"The data say almost nothing about {', '.join(found.undetermined)}. Consider fixing them."
@@ -73,10 +71,19 @@ def fit_likelihood(likelihood: Likelihood, bootstrap: int = 0, seed: int = 0) ->
         raise InputError(likelihood.thin)
     maxima = [maximise(part) for part in (likelihood, *likelihood.sides)]
     found = sandwich(maxima)
-    estimates = found.estimates
+    criteria = Criteria(likelihood.value(maxima[0].theta), aic(maxima[0]), tuple(likelihood.data_key.tolist()))
+    estimates = replace(found.estimates, criteria=criteria)
     fitted = maxima[0].covariance_factor(maxima[0].free).shape[1]
-    test = assess(likelihood, estimates.centre, found.influence, fitted, bootstrap, seed)
+    test = assess(likelihood, found.theta, found.influence, fitted, bootstrap, seed)
     notes = [note for part in (likelihood, *likelihood.sides) for note in part.notes]
     notes += tie_notes(found.tied)
-    lines = (*likelihood.warnings, *fit_warnings(maxima, found), *(poor_fit(test) if test else ()))
+    if any(name in estimates.limits for name in likelihood.names):
+        notes.append("An estimate of 0, or at another bound, has no standard error, and its limit is one-sided.")
+    notes += close_fit(test) if test else []
+    lines = (
+        *likelihood.warnings,
+        *fit_warnings(maxima, found),
+        *likelihood.doubtful(estimates),
+        *(poor_fit(test) if test else ()),
+    )
     return GroupFit(likelihood.rows(estimates), estimates, test, tuple(notes), lines, likelihood.curves(estimates))

@@ -36,6 +36,11 @@ class FittedModel:
     shows_means: ClassVar[bool] = False
     """Whether a summary gives the means of the cells of the test of fit, beside their counts."""
 
+    @staticmethod
+    def format_1_settings(settings: dict[str, Any], notes: Sequence[str]) -> dict[str, Any]:
+        """Today's settings, from the settings and the notes of a file of format 1."""
+        return settings
+
     def processes(self) -> Processes | None:
         """For `project`, `simulate`, `birth_matrix` and `waiting_time`."""
         return None

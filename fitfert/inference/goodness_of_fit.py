@@ -14,7 +14,9 @@ from fitfert.core.result import Result
 from fitfert.inference.chi_square import Test, combined
 
 POOR = 0.01
-"""A fit is called poor below this p-value."""
+"""The test rejects a model below this p-value."""
+CLOSE = 0.03
+"""A large survey rejects any model, so one that misses no check's counts by this share of them is still close."""
 
 
 def _p(value: float) -> str:
@@ -36,20 +38,43 @@ def verdict(statistics: Mapping[str, Any]) -> str:
         line += f"; G² {statistics['g2']:,.{4 if statistics['g2'] < 10 else 1}f}"
     if statistics.get("bootstrap_p_value") is not None:
         line += f"; bootstrap p = {statistics['bootstrap_p_value']:.3f}"
+    if statistics.get("grade"):
+        line += f"; {statistics['grade']}, with a largest miss of {statistics['largest_miss']:.1%}"
     return line
 
 
-def poor_fit(test: Test) -> list[str]:
-    """A warning if the test rejects the model. Large samples reject any model, so it gives the size of the gaps."""
-    if test.statistics["p_value"] is None or test.statistics["p_value"] >= POOR:
-        return []
+def misses(test: Test) -> pd.Series:
+    """For each check, Σ|observed − fitted| as a share of the observed counts."""
     cells = pd.DataFrame(test.cells)
     gaps = (cells["observed"] - cells["expected"]).abs().groupby(cells["check"], sort=False).sum()
-    shares = gaps / cells.groupby("check", sort=False)["observed"].sum()
+    return gaps / cells.groupby("check", sort=False)["observed"].sum().clip(lower=1e-9)
+
+
+def grade(test: Test) -> str | None:
+    """`good` if the test does not reject the model, and otherwise `close` or `poor` by the size of its misses."""
+    if test.statistics["p_value"] is None:
+        return None
+    if test.statistics["p_value"] >= POOR:
+        return "good"
+    return "close" if misses(test).max() < CLOSE else "poor"
+
+
+def close_fit(test: Test) -> list[str]:
+    """A note if the test rejects a model whose misses are small."""
+    if grade(test) != "close":
+        return []
+    return [f"The test of fit rejects the model, but the fit is close: no check is missed by as much as {CLOSE:.0%}."]
+
+
+def poor_fit(test: Test) -> list[str]:
+    """A warning if the test rejects the model and its misses are large, with the sizes of those."""
+    if grade(test) != "poor":
+        return []
+    cells, large = pd.DataFrame(test.cells), misses(test).loc[lambda x: x >= CLOSE]
     worst = cells.loc[cells["residual"].abs().idxmax()]
     line = (
         f"The model fits poorly ({_p(test.statistics['p_value'])}), and its intervals do not allow for that. "
-        f"Fitted counts miss the observed by {', '.join(f'{x:.1%} for {check}' for check, x in shares.items())}."
+        f"Fitted counts miss the observed by {', '.join(f'{x:.1%} for {check}' for check, x in large.items())}."
     )
     detail = (
         f"The worst cell is {worst['check']} {worst['cell']}: {worst['observed']:,.0f} observed, "
@@ -68,7 +93,8 @@ class GoodnessOfFit(Result):
     Attributes
     ----------
     statistics : dict
-        `chi2`, `df`, `p_value`, `g2` and `method`; where they apply, `corrected_chi2`, `corrected_df` and
+        `chi2`, `df`, `p_value`, `g2`, `method`, `largest_miss` and `grade`;
+        where they apply, `corrected_chi2`, `corrected_df` and
         `bootstrap_p_value`; and with `by`, the same for each of the `groups`. The overall `corrected_chi2` is then
         Fisher's combination of the groups' p-values.
     """
@@ -77,9 +103,15 @@ class GoodnessOfFit(Result):
 
     @classmethod
     def of(cls, subject: str, by: str | None, tests: Mapping[str | None, Test]) -> GoodnessOfFit:
-        statistics = combined([test.statistics for test in tests.values()])
+        graded = {g: {"grade": grade(test), "largest_miss": float(misses(test).max())} for g, test in tests.items()}
+        worst = max(
+            graded.values(), key=lambda x: ([None, "good", "close", "poor"].index(x["grade"]), x["largest_miss"])
+        )
+        statistics = combined([test.statistics for test in tests.values()]) | worst
         if by:
-            statistics["groups"] = [{"group": group, **test.statistics} for group, test in tests.items()]
+            statistics["groups"] = [
+                {"group": group, **test.statistics, **graded[group]} for group, test in tests.items()
+            ]
         cells = [({by: group} if by else {}) | cell for group, test in tests.items() for cell in test.cells]
         return cls(kind="gof", title=subject, _table=pd.DataFrame(cells), by=by, statistics=statistics)
 

@@ -51,6 +51,8 @@ class Likelihood(ABC):
         Why the group cannot be fitted alone. It can still take part in a pooled posterior.
     sides : tuple of Likelihood
         Small models of the same sample, fitted separately, whose errors join this one's.
+    derived : sequence of Parameter
+        Functions of the parameters that are kept beside them, with their errors.
     given : mapping
         The estimates of those parameters of the sides on which this likelihood depends.
     """
@@ -61,6 +63,7 @@ class Likelihood(ABC):
     warnings: tuple[str, ...] = ()
     thin: str | None = None
     sides: tuple[Likelihood, ...] = ()
+    derived: Sequence[Parameter] = ()
     given: Mapping[str, float] = MappingProxyType({})
 
     @abstractmethod
@@ -95,6 +98,11 @@ class Likelihood(ABC):
     def observations(self) -> float:
         """The weighted number of terms in ℓ."""
 
+    @property
+    @abstractmethod
+    def data_key(self) -> Array:
+        """Numbers that are the same for two likelihoods of the same data, so that they can be compared."""
+
     @cached_property
     def names(self) -> list[str]:
         return [p.name for p in self.parameters]
@@ -107,7 +115,7 @@ class Likelihood(ABC):
     def values(self, theta: Array) -> dict[str, float]:
         """θ by name, with what is `given`. θ may go on to the parameters of the sides."""
         names = self.names if len(theta) == len(self.names) else [p.name for p in self.all_parameters]
-        return {**self.given, **dict(zip(names, theta.tolist(), strict=True))}
+        return {**self.given, **dict(zip(names, theta.tolist(), strict=False))}
 
     def vector(self, named: Mapping[str, float]) -> Array:
         """The inverse of `values`."""
@@ -124,6 +132,14 @@ class Likelihood(ABC):
             return np.array(values), np.array(gradients)
 
         return evaluate
+
+    def derive(self, theta: Array) -> Array:
+        """The values of `derived`, along the last axis, where θ has the parameters."""
+        return theta[..., :0]
+
+    def doubtful(self, estimates: Estimates) -> list[str]:
+        """Warnings about the estimates themselves."""
+        return []
 
     def share_sums(self) -> Array:
         """The sums of shares (rows) on which the likelihood depends. By default it tells them all apart."""
@@ -169,6 +185,10 @@ class CellLikelihood(Likelihood):
     @property
     def observations(self) -> float:
         return float(np.abs(self.counts).sum())
+
+    @property
+    def data_key(self) -> Array:
+        return np.array([self.observations, self.counts @ np.arange(len(self.counts))])
 
     def value(self, theta: Array) -> float:
         return float(self.counts @ self.log_cells(theta))

@@ -14,6 +14,7 @@ from scipy import linalg, optimize
 from fitfert.core.arrays import Array
 from fitfert.inference.blocks import Parameter, bounds, share_sets
 from fitfert.inference.likelihood import Likelihood, parameter_jacobian
+from fitfert.inference.ties import null_directions
 
 
 def optimise(likelihood: Likelihood, parameters: Sequence[Parameter], start: Array, unit: Array) -> Array:
@@ -120,10 +121,9 @@ class Maximum:
 
     def ties(self, moving: Array) -> Array:
         """Directions (columns) among the `moving` shares along which the likelihood cannot change."""
-        if not (moving & self.share).any():
-            return np.zeros((len(moving), 0))
-        sums = np.vstack([self.likelihood.share_sums(), self.share_sets[:, self.share]])[:, moving[self.share]]
-        return np.asarray(np.eye(len(moving))[:, moving & self.share] @ linalg.null_space(sums))
+        sums = np.zeros((len(shares := self.likelihood.share_sums()), len(moving)))
+        sums[:, self.share] = shares
+        return null_directions(np.vstack([sums, self.share_sets]), moving & self.share)
 
     def covariance_factor(self, moving: Array) -> Array:
         """B, where BB' is the inverse information of the `moving` parameters with their ties left out."""

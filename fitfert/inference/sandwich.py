@@ -29,6 +29,8 @@ class Sandwich:
 
     Attributes
     ----------
+    theta : array
+        The maximum itself, where `estimates` has the middle of any ties.
     influence : array
         What each cluster (down) adds to each estimate (across).
     undetermined, tied : list of str
@@ -36,6 +38,7 @@ class Sandwich:
     """
 
     estimates: Estimates
+    theta: Array
     influence: Array
     undetermined: list[str]
     tied: list[str]
@@ -121,13 +124,18 @@ def sandwich(maxima: Sequence[Maximum]) -> Sandwich:
     undetermined = [name for i, name in enumerate(names) if flat[i, i] > 0.3 * simple[i, i] > 0]
 
     theta = np.concatenate([maximum.theta for maximum in maxima])
+    main = maxima[0].likelihood
+    if main.derived:
+        parameters = [p for maximum in maxima for p in maximum.likelihood.parameters]
+        extend = np.vstack([np.eye(len(theta)), parameter_jacobian(main.derive, theta, parameters).T])
+        covariance, names = extend @ covariance @ extend.T, names + [p.name for p in main.derived]
     ties = maxima[0].ties(maxima[0].free)
-    ties = np.vstack([ties, np.zeros((len(theta) - len(ties), ties.shape[1]))])
-    solutions = equivalent_solutions(theta, covariance, ties)
+    ties = np.vstack([ties, np.zeros((len(names) - len(ties), ties.shape[1]))])
+    solutions = equivalent_solutions(np.append(theta, main.derive(theta)), covariance, ties)
     limits = {name: ends for name, ends in limits.items() if solutions[0][0][names.index(name)] in ends}
     fixed = [p.name for maximum in maxima for p in maximum.likelihood.parameters if p.fixed]
     estimates = Estimates(tuple(names), tuple(solutions), degrees_of_freedom(design), limits, tuple(fixed))
-    return Sandwich(estimates, influence, undetermined, [names[i] for i in np.flatnonzero(is_tied(ties))])
+    return Sandwich(estimates, theta, influence, undetermined, [names[i] for i in np.flatnonzero(is_tied(ties))])
 
 
 def aic(maximum: Maximum) -> float:

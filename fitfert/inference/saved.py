@@ -20,7 +20,7 @@ import pandas as pd
 from fitfert.core import text
 from fitfert.core.errors import InputError
 from fitfert.core.result import Result, tidy_table
-from fitfert.inference.estimates import Estimates
+from fitfert.inference.estimates import Criteria, Estimates
 from fitfert.inference.fit import Fit
 from fitfert.inference.fitted_model import FittedModel
 from fitfert.inference.goodness_of_fit import GoodnessOfFit
@@ -58,6 +58,7 @@ def _pack(estimates: Estimates) -> dict[str, Any]:
         "fixed": estimates.fixed,
         "df": text.plain(estimates.df),
         "limits": estimates.limits,
+        "criteria": estimates.criteria and estimates.criteria._asdict(),
         "solutions": [{"estimate": x.tolist(), "covariance": v.tolist()} for x, v in estimates.solutions],
     }
 
@@ -69,7 +70,9 @@ def _unpack(saved: dict[str, Any], draws: Any) -> Estimates:
         for x in saved["solutions"]
     )
     limits = {name: (low, high) for name, (low, high) in saved["limits"].items()}
-    return Estimates(tuple(saved["names"]), solutions, saved["df"] or math.inf, limits, tuple(saved["fixed"]), draws)
+    criteria = saved["criteria"] and Criteria(**saved["criteria"])
+    df = saved["df"] or math.inf
+    return Estimates(tuple(saved["names"]), solutions, df, limits, tuple(saved["fixed"]), draws, criteria)
 
 
 def _draws_file(path: Path) -> Path | None:
@@ -132,7 +135,8 @@ def load(path: Path, models: Mapping[str, type[FittedModel]]) -> Result:
     try:
         if "columns" in saved:
             return restore_result(saved)
-        fit = _restore(saved, path, models.get(saved["kind"], FittedModel))
+        model = models.get(saved["kind"], FittedModel)
+        fit = _restore(_from_format_1(saved, model) if saved["format_version"] == 1 else saved, path, model)
         # Whatever a forward function will need is tried now, while the file can still be named as the cause.
         fit._model.processes(), fit._model.fecundity(), fit._model.feticide_rates(fit.by)
         return fit
@@ -140,6 +144,12 @@ def load(path: Path, models: Mapping[str, type[FittedModel]]) -> Result:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Fit and save it again.") from None
+
+
+def _from_format_1(saved: dict[str, Any], model: type[FittedModel]) -> dict[str, Any]:
+    """Format 1 has no log-likelihood or AIC, and a model may have gained settings since."""
+    groups = [group | {"criteria": None} for group in saved["groups"]]
+    return saved | {"groups": groups, "settings": model.format_1_settings(saved["settings"], saved["notes"])}
 
 
 def _restore(saved: dict[str, Any], path: Path, model: type[FittedModel]) -> Fit:

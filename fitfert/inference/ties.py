@@ -11,6 +11,13 @@ from fitfert.core.arrays import Array
 TIED = "Not identified one by one"
 
 
+def null_directions(sums: Array, moving: Array) -> Array:
+    """The directions (columns) in which the `moving` shares can go without changing any of these `sums` (rows)."""
+    if not moving.any():
+        return np.zeros((len(moving), 0))
+    return np.asarray(np.eye(len(moving))[:, moving] @ linalg.null_space(sums[:, moving]))
+
+
 def is_tied(ties: Array) -> Array:
     """Which parameters move along some tie."""
     return np.asarray(np.abs(ties).max(axis=1, initial=0) > 1e-9)

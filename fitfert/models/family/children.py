@@ -18,15 +18,19 @@ CHILDREN = Block(
     proportion("boy_mortality", 0.1, (0.005, 0.5)),
     proportion("girl_mortality", 0.1, (0.005, 0.5)),
 )
+_LEAST_CHILDREN = 200
 
 
 class ChildLikelihood(CellLikelihood):
     """Cells: a girl, a boy; then a living girl, a dead girl, a living boy, a dead boy.
 
-    A child of unknown sex says nothing of the male share, and counts half towards the mortality of each sex.
+    Only the `latest` children count, if there are enough of them. A child of unknown sex says nothing of the
+    male share, and counts half towards the mortality of each sex.
     """
 
-    def __init__(self, design: Design, children: Children, fixed: Mapping[str, float]) -> None:
+    def __init__(self, design: Design, children: Children, latest: Array, fixed: Mapping[str, float]) -> None:
+        if latest.sum() >= _LEAST_CHILDREN:
+            children = children[latest]
         known, dead = ~np.isnan(children.male), children.alive == 0
         male = np.where(known, children.male, 0.5)
         parts = [(0 * dead, known * (1 - male)), (1 + 0 * dead, known * male), (2 + dead, 1 - male), (4 + dead, male)]
@@ -55,8 +59,9 @@ class ChildLikelihood(CellLikelihood):
 def sexed_births(children: Children) -> Array:
     """The births that give δ: the recent ones, or in a class of family that has too few of those, all."""
     known = ~np.isnan(children.male) & (children.family_class >= 0)
-    recent = np.bincount(children.family_class[known & children.recent], minlength=len(CLASSES))
-    return np.asarray(known & (children.recent | (recent < LEAST_BIRTHS)[children.family_class]))
+    latest = children.recent & children.last_round
+    recent = np.bincount(children.family_class[known & latest], minlength=len(CLASSES))
+    return np.asarray(known & (latest | (recent < LEAST_BIRTHS)[children.family_class]))
 
 
 def sex_likelihood(design: Design, children: Children, natural: float, fixed: Mapping[str, float]) -> SexLikelihood:

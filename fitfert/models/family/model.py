@@ -7,30 +7,37 @@ from functools import partial
 from typing import Any
 
 from fitfert.core.composition import NATURAL_RATIO, feticide_by_class, natural_share
-from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.errors import InputError, check_choice, check_count, check_number
 from fitfert.core.parameters import RestLike
 from fitfert.core.rules import Rule, rule_list
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.blocks import check_names, fix, parameters_of
 from fitfert.inference.model import Builders, Model, split
 from fitfert.models.family.children import CHILDREN
+from fitfert.models.family.conception import Spread
 from fitfert.models.family.fitted import FittedFamily
 from fitfert.models.family.likelihood import FamilyLikelihood
-from fitfert.models.family.specification import DELTAS, FamilySpecification
+from fitfert.models.family.specification import ADDITIONS, DELTAS, FamilySpecification
 from fitfert.models.family.sterility import FORMS
+from fitfert.models.family.trend import Calendar
 from fitfert.models.marriage.model import SCHEDULE
 from fitfert.models.postpartum import Postpartum
 from fitfert.survey.data import Survey, check_survey
 
 DEFAULT_RULES = "1C,2C,3C,4C,5C,6C,7C,9C,1S,1S2C,1S3C,1S1D,2S,2S3C,2S1D,2S2D,none"
 _MOST_RULES = 60
+_ADDITION_NOTES = {
+    "spread": "pi is that of the median woman, and pi_spread the deviation of its logarithm between women.",
+    "failure": "failure is the yearly rate at which couples who have stopped still conceive.",
+}
 
 
 class FamilyBuilding(Model):
-    """Fecundability π, the rest after a birth, the share not sterile β and the share of couples under each rule.
+    """Fecundability π, the postpartum period, the share not sterile β and the share of couples under each rule.
 
-    They are fitted together, since voluntary stopping would otherwise be read as sterility. The fit also has
-    the marriage schedule and child mortality by sex, and so all that `project` needs.
+    They are fitted together, since voluntary stopping would otherwise be read as sterility. The shares and π move over
+    time, and `share`, `pi` and the scenario `fitted` describe recent habits. The fit also has the marriage schedule and
+    child mortality by sex, and so all that `project` needs.
 
     Parameters
     ----------
@@ -53,8 +60,14 @@ class FamilyBuilding(Model):
         `beta` gives one β at all ages.
     cohort : (int, int), optional
         Use only women who married in these calendar years.
-    unions : {"first", "all"}
-        Use women while in their first union, where the file can tell, or all ever-married women.
+    unions : {"first", "all"}, optional
+        Use women while in their first union, where the file can tell, or follow every woman to the interview. The
+        default is `all`, or `first` for the classic model.
+    classic : bool
+        Fit the classic model, which has none of the additions under `without`.
+    without : str or list, optional
+        Additions to leave out: `trend`, in the shares and in π; `failure`, of contraception; `spread`, of π between
+        women; `recent`, marriage rates and child mortality; and `premarital`, mothers who conceive before a union.
     by : str, optional
         Fit each value of this column separately.
 
@@ -80,21 +93,28 @@ class FamilyBuilding(Model):
         natural_ratio: float = NATURAL_RATIO,
         fixed: Mapping[str, float] | None = None,
         cohort: tuple[int, int] | None = None,
-        unions: str = "first",
+        unions: str | None = None,
+        classic: bool = False,
+        without: str | Iterable[str] = (),
         by: str | None = None,
     ) -> None:
         check_survey("FamilyBuilding", survey)._require("the family model", "marriage_cmc", childless=True)
         self._use(survey, by)
+        listed = without.split(",") if isinstance(without, str) else without
+        absent = {check_choice("without", name.strip(), *ADDITIONS) for name in listed}
+        additions = () if classic else tuple(name for name in ADDITIONS if name not in absent)
         self._specification = FamilySpecification(
             rule_list(DEFAULT_RULES if rules is None else rules),
             check_choice("sterility", sterility, *FORMS),
             Postpartum.of(rest),
             None if feticide is False else natural_share(natural_ratio),
+            additions,
+            Calendar.of(survey, "trend" in additions),
         )
         check_count("The number of rules", len(self._specification.rules), 1, _MOST_RULES)
         if self._specification.natural or any(rule.sons or rule.daughters for rule in self._specification.rules):
             survey._require("any choice but size-only rules (--rules 1C,2C,3C,4C,6C,none)", "male")
-        self._unions = check_choice("unions", unions, "first", "all")
+        self._unions = check_choice("unions", unions or ("first" if classic else "all"), "first", "all")
         self._cohort = None
         if cohort is not None:
             first = check_count("The cohort's first year", cohort[0], 1850, 2200)
@@ -113,6 +133,8 @@ class FamilyBuilding(Model):
         for name, value in fixed.items():
             if name == "beta":
                 named |= self._specification.sterility.constant(value)
+            elif name == "pi_spread" and self._specification.spread.names:
+                named[Spread.VARIANCE.name] = check_number(name, value, 0, Spread.VARIANCE.high**0.5, ends="[]") ** 2
             elif str(name)[:1].isdigit() or str(name).lower() == "none":
                 if (rule := Rule.parse(name)) not in self._specification.rules:
                     raise InputError(f"The share of {rule} is fixed, but it is not among the rules. Add it to them.")
@@ -128,7 +150,11 @@ class FamilyBuilding(Model):
 
     def _caveats(self) -> list[str]:
         """What also bears on anything projected from the fit."""
-        lines = ["The model is stationary: it describes these wives' whole histories, and not the latest years."]
+        calendar = self._specification.calendar
+        if "trend" in self._specification.additions:
+            lines = [f"The estimates are recent habits: those of {calendar.years[0]}-{int(calendar.year)}."]
+        else:
+            lines = ["The model is stationary: it describes these wives' whole histories, and not the latest years."]
         if self._cohort:
             lines.append(
                 f"It is fitted to marriages of {self._cohort[0]}-{self._cohort[1]}; the marriage schedule uses all "
@@ -150,11 +176,13 @@ class FamilyBuilding(Model):
         return self._specification.settings() | {"forward_notes": self._caveats(), "widowhood": widowhood}
 
     def _notes(self) -> list[str]:
+        additions = [note for name, note in _ADDITION_NOTES.items() if name in self._specification.additions]
         return [
             "pi and pi_first are conceptions per year of exposure, after a birth and after marriage. They are "
             "effective rates, which absorb fetal loss, abstinence and spacing. rest_mean is in months. beta is "
             "the share not sterile, and includes any decline in fecundity.",
             "Rules are judged on the children alive at interview. boy_mortality and girl_mortality are the shares "
             "of sons and daughters who had died by then.",
+            *additions,
             *self._caveats(),
         ]

@@ -1,4 +1,4 @@
-"""The family model's parameters, and what they imply."""
+"""The choices that define a family model, its blocks of parameters, and the process that they imply."""
 
 from __future__ import annotations
 
@@ -9,19 +9,24 @@ from typing import Any
 
 import numpy as np
 
+from fitfert.core.arrays import Array
 from fitfert.core.composition import CLASSES
 from fitfert.core.parameters import END_AGE, FIRST_AGE
 from fitfert.core.rules import Rule, rule_list
 from fitfert.forward.process import Couples, Process
 from fitfert.inference.blocks import Block, Parameter, Shares
 from fitfert.inference.estimates import Estimates
+from fitfert.models.family.conception import FAILURE, RATES, Spread
+from fitfert.models.family.premarital import PREMARITAL
 from fitfert.models.family.sterility import FORMS, Sterility
+from fitfert.models.family.trend import Calendar, Trend
 from fitfert.models.feticide.sexes import Deltas
 from fitfert.models.marriage.model import SCHEDULE
 from fitfert.models.postpartum import Postpartum
 
 DELTAS = Deltas(CLASSES)
-RATES = Block(*(Parameter(term, 0.7, 0.01, 30, "log", (0.15, 4)) for term in ("pi", "pi_first")))
+ADDITIONS = ("trend", "failure", "spread", "recent", "premarital")
+"""What the default model adds to the classic one."""
 
 # The listed rules are candidates, and several usually have no couples. A uniform prior would give each of them
 # some, at the expense of sterility, and β would come out too high.
@@ -38,20 +43,38 @@ class FamilySpecification:
         `gompertz` or `piecewise`.
     natural : float or None
         The natural male share, if δ is in the model. If it is not, the male share is estimated.
+    additions : tuple of str
+        Those of `ADDITIONS` that it has.
     """
 
     rules: tuple[Rule, ...]
     sterility_form: str
     rest: Postpartum
     natural: float | None
+    additions: tuple[str, ...]
+    calendar: Calendar
 
     def settings(self) -> dict[str, Any]:
-        rules = [str(rule) for rule in self.rules]
-        return {"rules": rules, "sterility": self.sterility_form, "rest": self.rest.given, "natural": self.natural}
+        return {
+            "rules": [str(rule) for rule in self.rules],
+            "sterility": self.sterility_form,
+            "rest": self.rest.given,
+            "natural": self.natural,
+            "additions": list(self.additions),
+            "survey_cmc": self.calendar.cmc,
+            "knots": list(self.calendar.knots),
+        }
 
     @classmethod
     def from_settings(cls, saved: Mapping[str, Any]) -> FamilySpecification:
-        return cls(rule_list(saved["rules"]), saved["sterility"], Postpartum(saved["rest"]), saved["natural"])
+        return cls(
+            rule_list(saved["rules"]),
+            saved["sterility"],
+            Postpartum(saved["rest"]),
+            saved["natural"],
+            tuple(saved["additions"]),
+            Calendar(saved["survey_cmc"], tuple(saved["knots"])),
+        )
 
     @cached_property
     def shares(self) -> Shares:
@@ -61,25 +84,67 @@ class FamilySpecification:
     def sterility(self) -> Sterility:
         return FORMS[self.sterility_form]()
 
+    @cached_property
+    def spread(self) -> Spread:
+        return Spread("spread" in self.additions)
+
+    @cached_property
+    def failure(self) -> Block:
+        return Block(FAILURE) if "failure" in self.additions else Block()
+
+    @cached_property
+    def trend(self) -> Trend:
+        return Trend(self.rules, self.calendar.knots)
+
     @property
     def blocks(self) -> tuple[Block, ...]:
         """Those of the main likelihood."""
-        return RATES, self.rest, self.sterility, self.shares
+        return RATES, self.spread, self.failure, self.rest, self.sterility, self.shares, self.trend
 
-    def process(self, estimates: Estimates) -> Process:
-        """The fitted process, for every row of the estimates."""
-        rows = len(estimates.values)
+    @cached_property
+    def shares_at_knots(self) -> list[Block]:
+        """The recent shares, then those of each earlier knot.
+
+        The earlier ones follow from the trend. A fit keeps them all the same, since moving the recent shares along a
+        tie must leave them as they are.
+        """
+        return [
+            self.shares,
+            *(
+                Block(
+                    *(
+                        Parameter("earlier_share", 0, 0, 1, "share", keys={"years_before": knot, "rule": str(rule)})
+                        for rule in self.rules
+                    )
+                )
+                for knot in self.calendar.knots[1:]
+            ),
+        ]
+
+    def rates(self, values: Estimates | Mapping[str, Any]) -> tuple[Array, Array]:
+        """π and pi_first at each knot, along a new last axis."""
+        pi, first = (np.asarray(values[name])[..., None] for name in RATES.names)
+        return pi * np.exp(self.trend.pi.at_knots(values)), first * np.exp(self.trend.pi_first.at_knots(values))
+
+    def process(self, estimates: Estimates, knot: int = 0) -> Process:
+        """The process of the recent habits, or of an earlier knot's, for every row of the estimates."""
+        rows, (pi, first) = len(estimates.values), self.rates(estimates)
+        married = SCHEDULE.married(estimates)
+        premarital = set(PREMARITAL.names) <= set(estimates.names)
         return Process(
-            fecundability=estimates["pi"],
-            first_fecundability=estimates["pi_first"],
+            fecundability=pi[:, knot],
+            first_fecundability=first[:, knot],
             rest=self.rest.distribution(estimates, rows),
             fecund=self.sterility.beta(estimates),
-            married=SCHEDULE.married(estimates),
+            married=married,
             male_share=np.full(rows, self.natural) if self.natural else estimates["male_share"],
             boy_mortality=estimates["boy_mortality"],
             girl_mortality=estimates["girl_mortality"],
             feticide=DELTAS.columns(estimates) if self.natural else np.zeros((rows, len(CLASSES))),
             ages=(FIRST_AGE, END_AGE - 1),
-            fitted=Couples("fitted", self.rules, self.shares.columns(estimates)),
+            fitted=Couples("fitted", self.rules, self.shares_at_knots[knot].columns(estimates)),
             uncertainty=estimates.uncertainty,
+            spread=self.spread.sigma(estimates) if self.spread.names else None,
+            failure=np.maximum(estimates[FAILURE.name], 0) if self.failure.names else None,
+            entry=PREMARITAL.entry(estimates, married) if premarital else None,
         )

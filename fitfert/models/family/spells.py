@@ -14,6 +14,7 @@ from fitfert.forward.birth_intervals import MONTHS
 from fitfert.inference.model import leave_out, weights
 from fitfert.models.feticide.sexes import is_recent
 from fitfert.survey.data import Survey
+from fitfert.survey.fieldwork import in_last_round
 
 _RADIX = 64
 """More than any woman's children, so that four counts make one integer."""
@@ -45,6 +46,7 @@ class Children(_Records):
     order: Array
     family_class: Array
     recent: Array
+    last_round: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,27 +57,24 @@ class Spells(_Records):
     ----------
     start : array
         Her age when it starts, counted from `FIRST_AGE`.
+    cmc : array
+        The month in which it starts.
     window : array
         How long after that she is observed.
     length : array
         The time to her next delivery, or 0 if none is observed.
     first : array
         Whether it starts at marriage.
-    entry : array
-        Whether it starts at a first delivery that she conceived before her union.
     family : array
         A row of `Histories.families`.
-    deliveries : array
-        How many she has in all while observed.
     """
 
     start: Array
+    cmc: Array
     window: Array
     length: Array
     first: Array
-    entry: Array
     family: Array
-    deliveries: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,30 +87,34 @@ class Histories:
         Rows of living sons and daughters before a spell's opening delivery, then after it.
     children : Children
         The births that they had while observed.
+    last_round : array
+        For every woman of the survey, whether she is of its latest round.
     """
 
     spells: Spells
     families: Array
     children: Children
+    last_round: Array
     wives: int
     notes: tuple[str, ...]
 
 
 def _select(
-    survey: Survey, start: Array, end: Array, cohort: tuple[int, int] | None, unions: str
+    survey: Survey, start: Array, end: Array, single_mother: Array, cohort: tuple[int, int] | None, unions: str
 ) -> tuple[Array, list[str]]:
     women = survey.women
-    undated, wed = np.isnan(start), np.asarray(women.get("ever_married", False), bool)
+    undated, wed = np.isnan(start) & ~single_mother, np.asarray(women.get("ever_married", False), bool)
     reasons = {"never married": undated & ~wed, "with no marriage date": undated}
     if cohort:
         year = survey._year(women["marriage_cmc"].fillna(1).to_numpy(int))
         reasons[f"not married in {cohort[0]}-{cohort[1]}"] = (year < cohort[0]) | (year > cohort[1])
     if unions == "first" and "union_known" in women:
         reasons["whose first union ended, or may have, at an unknown date"] = ~women["union_known"].to_numpy(bool)
-    reasons["not seen for a whole month of marriage"] = start > end
+    reasons["not seen for a whole month of marriage"] = (start > end) & ~single_mother
     reasons["with a weight of 0"] = women["weight"].to_numpy() <= 0
     kept, left_out = leave_out(reasons)
-    notes = [f"Used: {kept.sum():,} wives of {len(women):,} women. {left_out}"]
+    used = "wives and mothers" if (kept & single_mother).any() else "wives"
+    notes = [f"Used: {kept.sum():,} {used} of {len(women):,} women. {left_out}"]
     if unions == "first" and "marriage_end_cmc" in women:
         notes.append("A wife is observed until her first union ended, where that is dated.")
     elif unions == "all" or "union_known" not in women:
@@ -119,9 +122,10 @@ def _select(
     return kept, notes
 
 
-def histories(survey: Survey, cohort: tuple[int, int] | None, unions: str, by_sex: bool) -> Histories:
+def histories(survey: Survey, cohort: tuple[int, int] | None, unions: str, by_sex: bool, premarital: bool) -> Histories:
     """The spells of a survey's wives. The month of interview is incomplete, and is left out.
 
+    With `premarital`, a mother counts from her first birth even if she has no union, or none that is dated.
     If the model tells families apart `by_sex`, a wife is censored at the birth of a living child of unknown sex. To
     leave her out would favour small families. Otherwise such a child is counted with the daughters.
     """
@@ -131,11 +135,12 @@ def histories(survey: Survey, cohort: tuple[int, int] | None, unions: str, by_se
     end = np.minimum(women["interview_cmc"].to_numpy(int) - 1 - origin, MONTHS - 1)
     if unions == "first" and "marriage_end_cmc" in women:
         end = np.fmin(end, women["marriage_end_cmc"].to_numpy(float) - origin).astype(int)
-    kept, notes = _select(survey, start, end, cohort, unions)
-    start = np.nan_to_num(start).astype(int)
-
-    mother = births["woman"].to_numpy()
+    mother, last_round = births["woman"].to_numpy(), in_last_round(survey)
     month = np.maximum(births["birth_cmc"].to_numpy() - origin[mother], 0)
+    single_mother = premarital & ~(start <= end) & (np.bincount(mother[month <= end[mother]], minlength=len(women)) > 0)
+    kept, notes = _select(survey, start, end, single_mother, cohort, unions)
+    start = np.nan_to_num(start, nan=MONTHS).astype(int)
+
     seen = np.flatnonzero(kept[mother] & (month <= end[mother]))
     mother, month, weight = mother[seen], month[seen], weights(survey, kept)
     male, alive = births.reindex(columns=["male", "alive"]).to_numpy(float)[seen].T
@@ -149,8 +154,9 @@ def histories(survey: Survey, cohort: tuple[int, int] | None, unions: str, by_se
     (unknown_before, before), (unknown, after) = (np.divmod(running[x] - earlier, _RADIX**2) for x in (opens, closes))
     family_class = np.where(unknown_before > 0, -1, composition_class(*np.divmod(before, _RADIX)))
     family_class, order = np.repeat(family_class, closes - opens), births["order"].to_numpy()[seen]
-    children = Children(mother, weight[mother], male, alive, order, family_class, is_recent(survey)[seen])
-    deliveries = np.bincount(mother[opens], minlength=len(women))
+    children = Children(
+        mother, weight[mother], male, alive, order, family_class, is_recent(survey)[seen], last_round[mother]
+    )
     if censored := int(((unknown > 0) & (unknown_before == 0)).sum()):
         notes.append(f"{censored:,} wives are observed only until the birth of a child whose sex is not recorded.")
     known = unknown_before == 0
@@ -173,14 +179,13 @@ def histories(survey: Survey, cohort: tuple[int, int] | None, unions: str, by_se
         woman=woman,
         weight=weight[woman],
         start=begins,
+        cmc=origin[woman] + begins,
         window=np.where(joined(False, unknown[known] > 0), 0, end[woman] - begins),
         length=np.where(closed, np.roll(begins, -1) - begins, 0),
         first=order < len(brides),
-        entry=joined(False, entry),
         family=family,
-        deliveries=deliveries[woman],
     )
     if entry.any():
-        notes.append(f"{entry.sum():,} wives conceived before their union, and are observed from their first birth.")
+        notes.append(f"{entry.sum():,} women conceived before a dated union, and are observed from their first birth.")
     families = np.column_stack(np.unravel_index(codes, (_RADIX,) * 4))
-    return Histories(spells, families, children, int(kept.sum()), tuple(notes))
+    return Histories(spells, families, children, last_round, int(kept.sum()), tuple(notes))

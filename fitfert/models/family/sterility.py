@@ -12,6 +12,9 @@ from fitfert.inference.blocks import Block, Parameter, Values
 from fitfert.inference.estimates import Estimates
 
 _START = Parameter("beta_15", 0.95, 0.05, 1, "logit", (0.7, 0.999))
+LIKELIHOOD_AGES = np.append(AGE_AT_CONCEPTION, AGE_AT_CONCEPTION[-12:] + 1)
+"""The ages at which the likelihood needs β. It interpolates between whole years, and so looks one further."""
+_MEDIAN_AGES, _TOLERANCE = np.array([35.0, 50.0]), 0.1
 
 
 class Sterility(Block, ABC):
@@ -20,12 +23,21 @@ class Sterility(Block, ABC):
         """β at exact ages, along a new last axis."""
 
     @abstractmethod
-    def _jacobian(self, values: Values) -> Array:
-        """The derivatives of log β in each month of age by each parameter (rows)."""
+    def _jacobian(self, values: Values, age: Array) -> Array:
+        """The derivatives of log β at these ages by each parameter (rows)."""
 
     def gradient(self, values: Values, by_log_beta: Array) -> dict[str, float]:
-        """A function's derivatives by the parameters, from those by log β in each month of age."""
-        return self.named(self._jacobian(values) @ by_log_beta)
+        """A function's derivatives by the parameters, from those by log β at `LIKELIHOOD_AGES`."""
+        return self.named(self._jacobian(values, LIKELIHOOD_AGES) @ by_log_beta)
+
+    def penalty(self, values: Values) -> tuple[Array, Array]:
+        """Residuals, and their Jacobian, that are 0 while half of women become sterile between 35 and 50.
+
+        A survey with few women over 40 could otherwise leave β flat. The range is an assumption.
+        """
+        sign = np.array([-1, 1]) / _TOLERANCE
+        excess = np.maximum(sign * np.log(2 * np.maximum(self.beta(values, _MEDIAN_AGES), 1e-100)), 0)
+        return excess, (self._jacobian(values, _MEDIAN_AGES) * sign * (excess > 0)).T
 
     def constant(self, beta: float) -> dict[str, float]:
         """The values that give one β at all ages."""
@@ -53,8 +65,8 @@ class Gompertz(Sterility):
     def beta(self, values: Values, age: Array = AGE_AT_CONCEPTION) -> Array:
         return sterility.gompertz(age, *(np.asarray(values[name])[..., None] for name in self.names))
 
-    def _jacobian(self, values: Values) -> Array:
-        return sterility.gompertz_jacobian(AGE_AT_CONCEPTION, *self.columns(values))
+    def _jacobian(self, values: Values, age: Array) -> Array:
+        return sterility.gompertz_jacobian(age, *self.columns(values))
 
 
 class Piecewise(Sterility):
@@ -71,8 +83,8 @@ class Piecewise(Sterility):
     def beta(self, values: Values, age: Array = AGE_AT_CONCEPTION) -> Array:
         return sterility.piecewise(age, np.asarray(values[_START.name])[..., None], self._hazards.columns(values))
 
-    def _jacobian(self, values: Values) -> Array:
-        return sterility.piecewise_jacobian(AGE_AT_CONCEPTION, *self.columns(values))
+    def _jacobian(self, values: Values, age: Array) -> Array:
+        return sterility.piecewise_jacobian(age, *self.columns(values))
 
 
 FORMS = {"gompertz": Gompertz, "piecewise": Piecewise}

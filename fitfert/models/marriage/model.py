@@ -20,7 +20,10 @@ from fitfert.inference.estimates import Estimates
 from fitfert.inference.likelihood import TINY, CellLikelihood
 from fitfert.inference.model import Builders, Model, split, weights
 from fitfert.survey.data import Survey, check_survey
+from fitfert.survey.direct.exposure import standing_for
+from fitfert.survey.fieldwork import in_last_round
 
+_LEAST_WEDDINGS = 200
 _BANDS = np.array([10, 13, 15, 16, 17, 18, 19, 20, 22, 25, 30, 50])
 
 
@@ -41,14 +44,23 @@ class CoaleMcNeil(Block):
 SCHEDULE = CoaleMcNeil()
 
 
+def recent_years(survey: Survey) -> int:
+    """The years before the survey that give its recent marriage rates: 5, or 10 if those hold too few weddings."""
+    since = survey.women["interview_cmc"] - survey.women["marriage_cmc"]
+    return 5 if ((since <= 60) & in_last_round(survey)).sum() >= _LEAST_WEDDINGS else 10
+
+
 class MarriageLikelihood(CellLikelihood):
     """Cells: married in each month of age; single at its end; and married by its end.
 
     The last holds wives with no marriage date, and with a negative weight conditions an ever-married sample.
     To drop those wives while single women stay would make marriage look later and rarer.
+
+    With `years`, only the latest years count: each woman who was single as they began is conditional on that. An
+    ever-married sample cannot give such rates, and uses all its marriages.
     """
 
-    def __init__(self, survey: Survey, fixed: Mapping[str, float]) -> None:
+    def __init__(self, survey: Survey, fixed: Mapping[str, float], years: int | None = None) -> None:
         women, self._truncated = survey.women, survey.sample == "ever_married"
         origin = women["dob_cmc"].to_numpy() + 12 * FIRST_AGE
         seen = np.minimum(women["interview_cmc"].to_numpy() - 1 - origin, MONTHS - 1)
@@ -56,11 +68,26 @@ class MarriageLikelihood(CellLikelihood):
         undated = np.isnan(month) & np.asarray(women.get("ever_married", self._truncated), bool)
         married = month <= seen
         # Where every woman is a wife, to know only that one has married says nothing.
-        self._woman = np.flatnonzero((seen >= 0) & (married | (not self._truncated)))
-        self._weight, self._seen = weights(survey, self._woman)[self._woman], seen[self._woman]
+        used, factor = (seen >= 0) & (married | (not self._truncated)), np.ones(len(women))
+        years = None if self._truncated else years
+        if years:
+            # An undated wedding may or may not have been in those years, so the dated ones of her age stand for it.
+            factor = standing_for(women["weight"].to_numpy(), married, undated, [seen // 12, seen // 60])
+            used &= ~(month <= seen - 12 * years) & ~undated & in_last_round(survey)
+        self._woman = np.flatnonzero(used)
+        self._weight, self._seen = (weights(survey, self._woman) * factor)[self._woman], seen[self._woman]
         self._cell = np.select([married, undated], [month, 2 * MONTHS + seen], MONTHS + seen)[self._woman].astype(int)
         self.design = survey._design
         self.tally = self.design.tally(self._woman, self._cell, self._weight, 3 * MONTHS)
+        if years:
+            began = self._seen - 12 * years
+            rows = np.flatnonzero(began >= 0)
+            self.tally -= self.design.tally(self._woman[rows], MONTHS + began[rows], self._weight[rows], 3 * MONTHS)
+            self.notes += (f"The marriage schedule is that of the rates in the {years} years before the interview.",)
+        else:
+            self.notes += (
+                "The marriage schedule pools all cohorts, so it is too early where marriage is getting later.",
+            )
         if self._truncated:
             self.tally -= self.design.tally(self._woman, 2 * MONTHS + self._seen, self._weight, 3 * MONTHS)
             fixed = {"ever_married": 1.0, **fixed}
@@ -69,10 +96,9 @@ class MarriageLikelihood(CellLikelihood):
                 f"assumed to be {fixed['ever_married']:g}; fix ever_married to change that.",
             )
         self.parameters = fix(SCHEDULE.parameters, fixed)
-        self.notes += ("The marriage schedule pools all cohorts, so it is too early where marriage is getting later.",)
         if undated.any() and self._truncated:
             self.notes += (f"Left out of the marriage schedule: {undated.sum():,} wives with no marriage date.",)
-        elif undated.any():
+        elif undated.any() and not years:
             self.notes += (
                 f"In the marriage schedule, {undated.sum():,} wives with no marriage date count as married at some "
                 "time before the interview.",

@@ -133,11 +133,10 @@ class IntervalLikelihood(CellLikelihood):
         return self._progression.columns(values)[..., self._progression_of]
 
     def _series(self, values: Values) -> tuple[Array, Array]:
-        """The distinct waits (chance and aborted share) and their intervals."""
-        waits = np.column_stack([_RHO.columns(values)[_SEX], self._aborted(values)])[_FIRST]
+        """The distinct waits (chances, then aborted shares) and their intervals."""
+        waits = np.array([_RHO.columns(values)[_SEX], self._aborted(values)])[:, _FIRST]
         rest = self.spec.rest.distribution(values, months=_MONTHS)
-        series = np.array([monthly.interval(rest, rho, aborted, self.spec.abortion_months) for rho, aborted in waits])
-        return waits, series
+        return waits, monthly.interval(rest, waits[0], waits[1], self.spec.abortion_months)
 
     def _closed(self, theta: Array) -> Array:
         """The chance of a birth in each month (across), for each stratum."""
@@ -158,12 +157,12 @@ class IntervalLikelihood(CellLikelihood):
         pull = counts / np.maximum(chances, 1e-200)
         by_closed = pull[:, :_MONTHS] - pull[:, : _MONTHS - 1 : -1].cumsum(axis=1)[:, ::-1]
         by_progression = np.bincount(self._progression_of, (by_closed * series[_WAIT]).sum(axis=1))
-        by_series, by_rest, by_rho = np.zeros_like(series), np.zeros(_MONTHS), np.zeros(len(AFTER))
+        by_series, rest = np.zeros_like(series), spec.rest.distribution(values, months=_MONTHS)
         np.add.at(by_series, _WAIT, by_closed * going_on)
-        for i, (rho, aborted) in enumerate(waits):
-            derivative = monthly.interval_derivative(series[i], rho, aborted, spec.abortion_months)
-            by_rho[_SEX[_FIRST[i]]] += derivative @ by_series[i]
-            by_rest += monthly.interval(by_series[i, ::-1], rho, aborted, spec.abortion_months)[::-1]
+        by_rests, by_waits = monthly.interval_gradient(
+            rest, series, waits[0], waits[1], by_series, spec.abortion_months
+        )
+        by_rho, by_rest = np.bincount(_SEX[_FIRST], by_waits), by_rests.sum(axis=0)
         gradient = _RHO.named(by_rho) | spec.rest.gradient(values, by_rest) | self._progression.named(by_progression)
         return float((counts * np.log(chances)).sum()), self.vector(gradient)
 

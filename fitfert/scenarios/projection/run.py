@@ -59,7 +59,8 @@ def project(
     source : Reproduction, LifeCourse, or a family fit, posterior, calibration or simulation
         It may be None if every scenario is a table of rates.
     rules : str, Scenario, TOML file, or a list of them
-        Rules and mixtures, `fitted` or `ideals`. Text may end in ``:size-only`` or ``:no-selection``.
+        Rules and mixtures, `fitted` or `ideals`. Text may end in ``:size-only``, ``:no-selection`` or
+        ``:no-failure``.
     country : str, optional
         Whose population and mortality. The default is the survey's own country, or else India.
     years : (int, int), optional
@@ -150,6 +151,7 @@ def project(
         *grouped_notes(found.by, {group: wish.notes for group, wish in wishes.items()}),
         *explain.widowhood(found, settings),
         *explain.natural_ratio(found),
+        *found.kept_by_rules(),
         *found.notes,
     ]
     warnings = [
@@ -265,7 +267,7 @@ def _under_rules(
     for scenario in scenarios:
         if scenario.rule is not None:
             couples = stated if stated and scenario.rule == "ideals" else engine.couples(scenario.rule)
-            delta = _feticide(scenario)
+            couples, delta = replace(couples, failure=scenario.failure), _feticide(scenario)
             key = None if delta is None else delta.tobytes()
             batches.setdefault(key, []).append((scenario, couples.twin if scenario.size_only else couples))
     values = {}

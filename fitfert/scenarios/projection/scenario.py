@@ -15,7 +15,11 @@ from fitfert.scenarios.projection.age_tables import TableSource
 from fitfert.scenarios.projection.rate_tables import RateTable, read_rate_groups
 
 MAX_SCENARIOS = 200
-_SUFFIXES: dict[str, dict[str, Any]] = {"size-only": {"size_only": True}, "no-selection": {"feticide": 0}}
+_SUFFIXES: dict[str, dict[str, Any]] = {
+    "size-only": {"size_only": True},
+    "no-selection": {"feticide": 0},
+    "no-failure": {"failure": False},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,8 @@ class Scenario:
         Replace each rule by the one that asks for as many children of either sex.
     feticide : float or mapping, optional
         δ, as in `Reproduction`, in place of the source's own. 0 means no sex selection.
+    failure : bool
+        Whether couples who have met their rule still conceive, at a fit's rate of contraceptive failure.
     asfr : path or DataFrame, optional
         In place of a rule, a table of `age`, `asfr` and optionally `year`.
     sex_ratio : float, optional
@@ -52,6 +58,7 @@ class Scenario:
     name: str | None = None
     size_only: bool = False
     feticide: float | Mapping[str, float] | None = None
+    failure: bool = True
     asfr: TableSource | None = None
     sex_ratio: float | None = None
     reading: Mapping[str, Any] = field(default_factory=dict)
@@ -61,11 +68,15 @@ class Scenario:
     def __post_init__(self) -> None:
         if (self.rule is None) == (self.asfr is None):
             raise InputError("A scenario needs a rule or an asfr table. Give one of them, and not both.")
-        if not isinstance(self.size_only, bool) or not isinstance(self.name, str | None):
-            raise InputError("A scenario's size_only is true or false, and its name is text.")
+        if (
+            not isinstance(self.size_only, bool)
+            or not isinstance(self.failure, bool)
+            or not isinstance(self.name, str | None)
+        ):
+            raise InputError("A scenario's size_only and failure are true or false, and its name is text.")
         if self.asfr is not None:
-            if self.size_only or self.feticide is not None:
-                raise InputError("size_only and feticide need a rule. With an asfr table, give sex_ratio.")
+            if self.size_only or self.feticide is not None or not self.failure:
+                raise InputError("size_only, feticide and failure need a rule. With an asfr table, give sex_ratio.")
             if self.sex_ratio is not None:
                 check_number("sex_ratio", self.sex_ratio, 50, 200, hint="It is boys per 100 girls.")
             reading = check_keys("reading", self.reading, ("decimal", "encoding", "sheet"))
@@ -88,13 +99,13 @@ class Scenario:
 
     @classmethod
     def parse(cls, text: str) -> Scenario:
-        """A scenario from a rule, followed by ``:size-only``, ``:no-selection`` or both."""
+        """A scenario from a rule, followed by any of ``:size-only``, ``:no-selection`` and ``:no-failure``."""
         rule, *suffixes = (part.strip() for part in text.split(":"))
         settings: dict[str, Any] = {}
         for suffix in suffixes:
             if suffix.lower() not in _SUFFIXES:
                 raise InputError(
-                    f"{text!r} is not a scenario. A rule may end in :size-only or :no-selection, and a "
+                    f"{text!r} is not a scenario. A rule may end in :size-only, :no-selection or :no-failure, and a "
                     "mixture is written 1S1D=0.4,2C=0.6."
                 )
             settings |= _SUFFIXES[suffix.lower()]
@@ -110,7 +121,7 @@ class Scenario:
         selection = ""
         if self.feticide is not None:
             selection = ":own-feticide" if feticide_by_class(self.feticide).any() else ":no-selection"
-        return f"{self.rule}{':size-only' if self.size_only else ''}{selection}"
+        return f"{self.rule}{':size-only' if self.size_only else ''}{selection}{'' if self.failure else ':no-failure'}"
 
     @property
     def _table(self) -> RateTable | None:

@@ -35,7 +35,7 @@ def _by_cluster(survey: Survey, woman: Array, cell: Array, value: Array, cells: 
     return np.bincount(design.cluster[woman] * cells + cell, weighted, design.clusters * cells).reshape(-1, cells)
 
 
-def _standing_for(weight: Array, known: Array, missing: Array, classings: Iterable[Array]) -> Array:
+def standing_for(weight: Array, known: Array, missing: Array, classings: Iterable[Array]) -> Array:
     """Factors on the weights by which `known` records also stand for the `missing` ones of their class.
 
     A record whose class has no known one waits for the next, coarser classing. The missing get a factor of 0.
@@ -67,7 +67,7 @@ def fertility_tally(
         undated = np.asarray(women.get("ever_married", False), bool) & ~dated
         ages = [(interview - dob) // 12, (interview - dob) // 60]
         ages = [age * len(survey._rounds) + survey._round_of_women() for age in ages]
-        stands_for = _standing_for(women["weight"].to_numpy(), dated, undated, ages)
+        stands_for = standing_for(women["weight"].to_numpy(), dated, undated, ages)
         start = np.maximum(start, women["marriage_cmc"].fillna(women["interview_cmc"]).to_numpy().astype(int))
         if "marriage_end_cmc" in women:
             end = np.fmin(end, women["marriage_end_cmc"].to_numpy()).astype(int)
@@ -99,7 +99,7 @@ def _dated_deaths_factor(survey: Survey, age: Array, relevant: Array) -> Array:
     sex = births["male"].fillna(2).to_numpy(int) if "male" in births else np.zeros(len(births), int)
     classings = [3 * (age // 12) + sex, 3 * (age // 60) + sex, age // 60, np.zeros_like(age)]
     weight = survey.women["weight"].to_numpy()[births["woman"]]
-    return _standing_for(weight, dated & relevant, undated & relevant, classings)
+    return standing_for(weight, dated & relevant, undated & relevant, classings)
 
 
 def mortality_tally(survey: Survey, window: Window | int, children: Array) -> Tally:

@@ -1,0 +1,93 @@
+"""What a fitted family model reports: its rows, its curves, and estimates that are implausible."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fitfert.core.caveat import Caveat
+from fitfert.forward.births import cohort_schedules
+from fitfert.inference.blocks import Block
+from fitfert.inference.estimates import Estimates
+from fitfert.inference.likelihood import Likelihood
+from fitfert.inference.ties import null_directions
+from fitfert.models.family.conception import FAILURE, MOST_FAILURE, PLAUSIBLE_RATES, RATES
+from fitfert.models.family.preference_test import sex_preference_rows
+from fitfert.models.family.specification import FamilySpecification
+from fitfert.survey.direct.past_fertility import tfr_by_period
+
+if TYPE_CHECKING:
+    from fitfert.models.family.likelihood import FamilyLikelihood
+
+_PLAUSIBLE_REST = (1.0, 30.0)
+_DRAWS_FOR_CURVES = 200
+
+
+def rows(likelihood: FamilyLikelihood, estimates: Estimates) -> list[dict[str, Any]]:
+    spec = likelihood.spec
+    assert likelihood.design is not None
+    parts: list[Block | Likelihood] = [*(x for x in spec.blocks if x is not spec.trend), *likelihood.sides]
+    found = [row for part in parts for row in part.rows(estimates)]
+    if (entry := spec.process(estimates).entry) is not None and (mothers := entry[:, 1].sum(axis=1)).max() > 1e-6:
+        found.append({"term": "premarital", **estimates.derived(mothers, "logit")})
+    if spec.trend.names:
+        found += _over_time(likelihood, estimates)
+    values = dict(zip(estimates.names, estimates.centre.tolist(), strict=True))
+    found += sex_preference_rows(likelihood.sample, likelihood.recursion, likelihood.design, values)
+    totals = {"women": float(len(likelihood.recursion.woman))}
+    if estimates.criteria:
+        totals |= {"log_likelihood": estimates.criteria.log_likelihood, "aic": estimates.criteria.aic}
+    return found + [{"term": term, "estimate": x} for term, x in totals.items()]
+
+
+def _over_time(likelihood: FamilyLikelihood, estimates: Estimates) -> list[dict[str, Any]]:
+    """The same shares are tied at every date, whatever the form of the trend makes of them."""
+    spec, found = likelihood.spec, []
+    free = np.array([name not in estimates.fixed for name in spec.shares.names])
+    ties = null_directions(np.vstack([likelihood.share_sums(), np.ones(len(free))]), free)
+    for year, block in reversed(list(zip(spec.calendar.years, spec.shares_at_knots, strict=True))):
+        shares = estimates if block is spec.shares else estimates.along_ties(block.names, ties)
+        for rule, name, recent in zip(spec.rules, block.names, spec.shares.names, strict=True):
+            numbers = shares.row(name, "share")
+            if name != recent and recent in estimates.limits and numbers["estimate"] < 1e-9:
+                numbers["se"] = np.nan
+            found.append({"term": "share_by_year", "rule": str(rule), "year": year, **numbers})
+    for term, rates in zip(RATES.names, spec.rates(estimates), strict=True):
+        for year, rate in reversed(list(zip(spec.calendar.years, rates.T, strict=True))):
+            found.append({"term": f"{term}_by_year", "year": year, **estimates.derived(rate, "log")})
+    return found
+
+
+def curves(likelihood: FamilyLikelihood, estimates: Estimates) -> list[dict[str, Any]]:
+    """β by age; and with a trend, the TFR that each knot's habits imply, and the direct TFR of each period."""
+    spec = likelihood.spec
+    points = spec.sterility.curves(estimates)
+    if not spec.trend.names:
+        return points
+    few = estimates.fewer(_DRAWS_FOR_CURVES)
+    for knot, years_before in enumerate(spec.calendar.knots):
+        (schedule,) = cohort_schedules(spec.process(few, knot), ["fitted"])
+        numbers = few.derived(schedule.births.sum(axis=1), "log")
+        points.append({"curve": "tfr", "x": spec.calendar.year - years_before, **numbers})
+    return points + [{"curve": "direct_tfr", "x": year, **x} for year, x in tfr_by_period(likelihood.survey).items()]
+
+
+def implausible(spec: FamilySpecification, estimates: Estimates) -> list[str]:
+    """Warnings about estimates that a misfit has more likely caused than the population."""
+    values, lines = dict(zip(estimates.names, estimates.centre.tolist(), strict=True)), list[str]()
+    ranges = dict.fromkeys(RATES.names, PLAUSIBLE_RATES) | ({} if spec.rest.given else {"rest_mean": _PLAUSIBLE_REST})
+    for name, (low, high) in ranges.items():
+        if name not in estimates.fixed and not low <= values[name] <= high:
+            line = (
+                f"{name} is {values[name]:.3g}, outside its plausible range of {low:g} to {high:g}. Check the dates, "
+                "or give the postpartum period with --rest."
+            )
+            lines.append(Caveat(line, headline=f"{name} is implausible"))
+    if spec.failure.names and FAILURE.name not in estimates.fixed and values[FAILURE.name] > 0.99 * MOST_FAILURE:
+        line = (
+            f"Contraceptive failure is at its upper bound of {MOST_FAILURE:g} a year. Some couples who count as having "
+            "stopped are more likely spacing their births, or between unions."
+        )
+        lines.append(Caveat(line, "boundary", headline="Contraceptive failure is at its upper bound"))
+    return lines

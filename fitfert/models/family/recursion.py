@@ -1,0 +1,303 @@
+"""The forward recursion over each woman's spells, compiled, and its derivatives.
+
+A woman is in one of several states: going on at one of the nodes of her factor on π, or stopped (the last state). At
+each delivery a couple that was going on does so again with chance c = W(after) / W(before). A closed interval then
+multiplies a state's chance by its f(d), and an open one by 1 − Σ f(d) β(a + d) / β(a). The closed intervals' ratios of
+β multiply to that between her last delivery and her entry.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from fitfert.core.arrays import Array
+from fitfert.forward.birth_intervals import MONTHS
+from fitfert.forward.histories import in_parallel
+from fitfert.models.family.spells import Spells
+
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
+_MOST_SPELLS = 64
+_WOMEN_A_THREAD = 50_000
+# An open interval's chance is a difference of numbers near 1, and below this it is rounding error.
+_FLOOR = 1e-13
+
+
+class Tables(NamedTuple):
+    """The model at one value of its parameters, or the derivatives of something by each of its entries.
+
+    Attributes
+    ----------
+    series : array
+        f(d), by kind of interval and knot together, by d, and by state. Kind 0 starts at marriage.
+    going_on : array
+        W, by knot, by family, and before or after its latest delivery.
+    beta : array
+        β for a delivery in each month of age, running a year past `MONTHS`.
+    """
+
+    series: Array
+    going_on: Array
+    beta: Array
+
+
+class Trace(NamedTuple):
+    """What the recursion found for each spell.
+
+    Attributes
+    ----------
+    states : array
+        The chance of each state (across) as the spell starts, given her history until then.
+    by_going_on : array
+        The derivatives of her weighted log-likelihood by W before and after the spell's opening delivery.
+    """
+
+    states: Array
+    by_going_on: Array
+
+
+@_compiled
+def _running_sums(series: Array, beta: Array, rows: tuple, states: tuple) -> Array:
+    """Σ f(d) β(a + d) / β(a) up to each d, for each row's series and starting age a, laid end to end."""
+    offset, which, start, conditional = rows
+    sums = np.empty((offset[-1], len(states)))
+    for row in range(len(which)):
+        f, b, found = series[which[row]], beta[start[row] :], sums[offset[row] : offset[row + 1]]
+        scale = 1 / b[0] if conditional[row] else 1.0
+        found[0] = 0
+        for d in range(1, len(found)):
+            for k in range(len(states)):
+                found[d, k] = found[d - 1, k] + f[d, k] * b[d] * scale
+    return sums
+
+
+@_compiled
+def _through_sums(tables: tuple, rows: tuple, states: tuple, by_sums: Array, by: tuple) -> None:
+    """Add to `by` the derivatives that pass through `_running_sums`."""
+    offset, which, start, conditional = rows
+    (series, _, beta), (by_series, _, by_beta) = tables, by
+    for row in range(len(which)):
+        f, b, pull = series[which[row]], beta[start[row] :], by_sums[offset[row] : offset[row + 1]]
+        by_f, by_b = by_series[which[row]], by_beta[start[row] :]
+        scale, total = 1 / b[0] if conditional[row] else 1.0, 0.0
+        for d in range(len(pull) - 1, 0, -1):
+            by_ratio = 0.0
+            for k in range(len(states)):
+                pull[d - 1, k] += pull[d, k]
+                by_f[d, k] += pull[d, k] * b[d] * scale
+                by_ratio += pull[d, k] * f[d, k]
+            by_b[d] += by_ratio * scale
+            total += by_ratio * b[d] * scale
+        if conditional[row]:
+            by_b[0] -= total * scale
+
+
+@_compiled
+def _recursion(
+    women: tuple, spells: tuple, tables: tuple, sums: Array, states: tuple, part: tuple, by: tuple, trace: tuple
+) -> Array:
+    """The log-likelihood of some women. If `by` or `trace` have room, they receive the derivatives or the trace."""
+    first_spell, weight, corners, corner_weights = women
+    knot, earlier, family, row, length = spells
+    (series, going_on, _), (by_series, by_going_on, by_sums), (traced, traced_by) = tables, by, trace
+    n, step = len(states), int(len(going_on) > 1)
+    chance, pull = np.empty(n), np.empty(n)
+    entering, factor = np.empty((_MOST_SPELLS, n)), np.empty((_MOST_SPELLS, n))
+    before, goes_on, total = np.empty(_MOST_SPELLS), np.empty(_MOST_SPELLS), np.empty(_MOST_SPELLS)
+    found = np.empty(part[1] - part[0])
+
+    for i in range(part[0], part[1]):
+        start, count = first_spell[i], first_spell[i + 1] - first_spell[i]
+        for k in range(n):
+            chance[k] = states[k]
+        for s in range(count):
+            j = start + s
+            t, u, x, r, d = knot[j], earlier[j], family[j], row[j], length[j]
+            before[s] = (1 - u) * going_on[t, x, 0] + u * going_on[t + step, x, 0]
+            c = goes_on[s] = ((1 - u) * going_on[t, x, 1] + u * going_on[t + step, x, 1]) / before[s]
+            going = 0.0
+            for k in range(n - 1):
+                entering[s, k] = chance[k]
+                going += chance[k]
+                chance[k] *= c
+            total[s] = going + chance[n - 1]
+            chance[n - 1] += going * (1 - c)
+            entering[s, n - 1] = chance[n - 1]
+            if len(traced):
+                for k in range(n):
+                    traced[j, k] = chance[k] / max(total[s], 1e-300)
+            for k in range(n):
+                if s < count - 1:
+                    factor[s, k] = (1 - u) * series[r, d, k] + u * series[r + step, d, k]
+                else:
+                    left = 1.0
+                    for corner in range(4):
+                        left -= corner_weights[i, corner] * sums[corners[i, corner], k]
+                    factor[s, k] = max(left, _FLOOR)
+                chance[k] *= factor[s, k]
+        likelihood = 1e-290
+        for k in range(n):
+            likelihood += chance[k]
+        found[i - part[0]] = np.log(likelihood)
+        if not len(by_sums):
+            continue
+
+        for k in range(n):
+            pull[k] = weight[i] / likelihood
+        for s in range(count - 1, -1, -1):
+            j = start + s
+            t, u, x, r, d, c = knot[j], earlier[j], family[j], row[j], length[j], goes_on[s]
+            for k in range(n):
+                by_factor = pull[k] * entering[s, k] * (c if k < n - 1 else 1.0)
+                if s < count - 1:
+                    by_series[r, d, k] += (1 - u) * by_factor
+                    by_series[r + step, d, k] += u * by_factor
+                else:
+                    for corner in range(4):
+                        by_sums[corners[i, corner], k] -= corner_weights[i, corner] * by_factor
+                pull[k] *= factor[s, k]
+            by_after = 0.0
+            for k in range(n - 1):
+                by_after += entering[s, k] * (pull[k] - pull[n - 1])
+                pull[k] = c * pull[k] + (1 - c) * pull[n - 1]
+            by_after /= before[s]
+            by_going_on[t, x, 0] -= (1 - u) * c * by_after
+            by_going_on[t, x, 1] += (1 - u) * by_after
+            by_going_on[t + step, x, 0] -= u * c * by_after
+            by_going_on[t + step, x, 1] += u * by_after
+            if len(traced_by):
+                traced_by[j, 0], traced_by[j, 1] = -c * by_after, by_after
+    return found
+
+
+@_compiled
+def _delivered_by(states: Array, sums: Array, corners: Array, weights: Array, months: Array) -> Array:
+    found = np.zeros(len(months))
+    for j in range(len(months)):
+        for corner in range(4):
+            for k in range(states.shape[1]):
+                found[j] += weights[j, corner] * states[j, k] * sums[corners[j, corner] + months[j], k]
+    return found
+
+
+class _Windows:
+    """Where some spells' running sums lie. Each is a weighted mean over two knots and two starting ages."""
+
+    def __init__(self, spells: Spells, row: Array, earlier: Array, knots: int, age_step: int) -> None:
+        below, part = np.divmod(spells.start, age_step)
+        ages, older = MONTHS // age_step + 1, part / age_step
+        series = row[:, None] + (earlier > 0)[:, None] * np.array([0, 0, 1, 1])
+        key = series * ages + below[:, None] + (part > 0)[:, None] * np.array([0, 1, 0, 1])
+        length = np.zeros(key.max(initial=0) + 1, np.int64)
+        np.maximum.at(length, key.ravel(), np.repeat(spells.window + 1, 4).astype(np.int64))
+        offset, used = np.append(0, length.cumsum()), np.flatnonzero(length)
+        self.rows = (np.append(offset[used], offset[-1]), used // ages, used % ages * age_step, used // ages >= knots)
+        self.corners = offset[key].astype(np.int32)
+        self.weights = np.column_stack([x * y for x in (1 - earlier, earlier) for y in (1 - older, older)])
+
+
+class Recursion:
+    """Some women's spells, laid out for the compiled loops.
+
+    Parameters
+    ----------
+    kind, knot, earlier : array
+        Each spell's kind of interval, and its date as `Calendar.position` gives it.
+    length : array
+        Its length, or 0 if that is not to count.
+    states : tuple
+        The chance of each state at entry.
+    age_step : int
+        Open intervals are summed from every so many months of age, and interpolated between. 1 is exact.
+    """
+
+    def __init__(
+        self,
+        spells: Spells,
+        kind: Array,
+        position: tuple[Array, Array],
+        length: Array,
+        knots: int,
+        states: tuple[float, ...],
+        age_step: int,
+    ) -> None:
+        assert np.all(spells.start + spells.window < MONTHS)  # the compiled loops do not check their indices
+        self.spells, self._states, self._layout = spells, states, (knots, age_step)
+        self.knot, self.earlier = position
+        self.row = kind * knots + self.knot
+        self.last = np.flatnonzero(spells.length == 0)
+        first_spell, final = np.append(0, self.last + 1), spells[self.last]
+        assert np.diff(first_spell).max() <= _MOST_SPELLS
+        self.woman, self.weight = final.woman, final.weight
+        self._open = _Windows(final, self.row[self.last], self.earlier[self.last], *self._layout)
+        corners = self._open.corners + final.window[:, None].astype(np.int32)
+        self._women = (first_spell, self.weight, corners, self._open.weights)
+        knot, family, row, length = (x.astype(np.int32) for x in (self.knot, spells.family, self.row, length))
+        self._spells = (knot, self.earlier, family, row, length)
+        # The ages of her last delivery and of a delivery at which she entered. −1 stands for neither.
+        entry = spells[first_spell[:-1]]
+        self._ages = np.where(final.first, -1, final.start), np.where(entry.first, -1, entry.start)
+        latest, entered = (np.bincount(age + 1, self.weight, MONTHS + 1)[1:] for age in self._ages)
+        self._beta_powers = latest - entered
+
+    def _run(self, tables: Tables, derivatives: bool, trace: Trace | None = None) -> tuple[Array, Tables]:
+        sums = _running_sums(tables.series, tables.beta, self._open.rows, self._states)
+        traced = tuple(trace or Trace(np.zeros((0, 0)), np.zeros((0, 0))))
+
+        def run(part: tuple[int, int]) -> tuple[Array, tuple[Array, ...]]:
+            by = tuple(np.zeros_like(x if derivatives else x[:0]) for x in (tables.series, tables.going_on, sums))
+            return _recursion(self._women, self._spells, tuple(tables), sums, self._states, part, by, traced), by
+
+        count = len(self.woman)
+        if count < 2 * _WOMEN_A_THREAD:
+            found, (by_series, by_going_on, by_sums) = run((0, count))
+        else:
+            ends = np.linspace(0, count, min(count // _WOMEN_A_THREAD, 4) + 1).astype(int).tolist()
+            parts, pieces = zip(*in_parallel(run, pairwise(ends)), strict=True)
+            found = np.concatenate(parts)
+            by_series, by_going_on, by_sums = (np.sum(x, axis=0) for x in zip(*pieces, strict=True))
+        by = Tables(by_series, by_going_on, np.zeros_like(tables.beta))
+        if derivatives:
+            _through_sums(tuple(tables), self._open.rows, self._states, by_sums, tuple(by))
+            by.beta[:MONTHS] += self._beta_powers / tables.beta[:MONTHS]
+        return found, by
+
+    def by_woman(self, tables: Tables) -> Array:
+        """Each woman's log-likelihood."""
+        log_beta = np.append(np.log(tables.beta), 0)
+        return np.asarray(self._run(tables, False)[0] + log_beta[self._ages[0]] - log_beta[self._ages[1]])
+
+    def value_and_derivatives(self, tables: Tables) -> tuple[float, Tables]:
+        """The weighted log-likelihood, and its derivatives by the tables."""
+        found, by = self._run(tables, True)
+        return float(self.weight @ found + self._beta_powers @ np.log(tables.beta[:MONTHS])), by
+
+    def trace(self, tables: Tables, derivatives: bool = False) -> Trace:
+        count = len(self.spells)
+        trace = Trace(np.empty((count, len(self._states))), np.empty((count if derivatives else 0, 2)))
+        self._run(tables, derivatives, trace)
+        return trace
+
+
+class Expectations:
+    """The chance that each spell has ended in a delivery by some month of it, given her history until its start."""
+
+    def __init__(self, recursion: Recursion) -> None:
+        self._recursion = recursion
+        self._windows = _Windows(recursion.spells, recursion.row, recursion.earlier, *recursion._layout)
+
+    def at(self, tables: Tables) -> Callable[[Array | int], Array]:
+        """That chance as a function of the months, which count for no more than she is observed."""
+        recursion, windows = self._recursion, self._windows
+        states = recursion.trace(tables).states
+        sums = _running_sums(tables.series, tables.beta, windows.rows, recursion._states)
+
+        def delivered_by(months: Array | int) -> Array:
+            within = np.clip(months, 0, recursion.spells.window).astype(np.int32)
+            return np.asarray(_delivered_by(states, sums, windows.corners, windows.weights, within))
+
+        return delivered_by

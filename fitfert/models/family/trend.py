@@ -1,0 +1,126 @@
+"""How the rules' shares and the rates of conception move over time.
+
+Each has a value at every knot, is linear between knots, and is flat beyond them. The newest knot holds the recent
+habits. At an earlier one the shares are w_r ∝ w_r(recent) · exp(g · size_r + h · son_r), and π and pi_first each have
+a factor. A penalty treats g, h and the logarithms of the factors as random walks back in time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitfert.core.arrays import Array
+from fitfert.core.composition import NATURAL_MALE_SHARE
+from fitfert.core.rules import Rule, unmet_after
+from fitfert.inference.blocks import Block, Parameter, Values
+from fitfert.survey.data import Survey
+from fitfert.survey.fieldwork import survey_cmc
+
+KNOTS = (3, 10, 15, 25)
+"""Years before the survey. A knot at the survey itself would read longer intervals as stopping."""
+_MOST_BIRTHS = 12
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The knots, in years before the month `cmc`, which is the middle of the latest round's fieldwork."""
+
+    cmc: int
+    knots: tuple[int, ...]
+
+    @classmethod
+    def of(cls, survey: Survey, trend: bool) -> Calendar:
+        """Earlier rounds add a knot for each ten years by which they reach further back."""
+        interview, cmc = survey.women["interview_cmc"].to_numpy(), survey_cmc(survey)
+        older = range(KNOTS[-1] + 10, KNOTS[-1] + (cmc - int(interview.min())) // 12 + 4, 10)
+        return cls(cmc, (*KNOTS, *older) if trend else KNOTS[:1])
+
+    @property
+    def year(self) -> float:
+        """The date of the survey, as in 2020.5."""
+        return 1900 + (self.cmc - 0.5) / 12
+
+    @property
+    def years(self) -> list[int]:
+        """The calendar year of each knot."""
+        return [int(self.year - knot) for knot in self.knots]
+
+    def position(self, cmc: Array) -> tuple[Array, Array]:
+        """For each date, the knot at or after it, and the weight of the knot before that."""
+        place = np.interp((self.cmc - cmc) / 12, self.knots, np.arange(len(self.knots)))
+        knot = np.minimum(place.astype(int), max(len(self.knots) - 2, 0))
+        return knot, place - knot
+
+
+def rule_traits(rules: Sequence[Rule]) -> Array:
+    """size_r, the log of the births that a rule leads to (at most 12), and son_r, whether it asks for more sons."""
+    births = [unmet_after(rule, _MOST_BIRTHS - 1, NATURAL_MALE_SHARE, 1 - NATURAL_MALE_SHARE).sum() for rule in rules]
+    return np.array([np.log(births), [rule.sons > rule.daughters for rule in rules]])
+
+
+def tilted(shares: Array, tilts: Array, traits: Array) -> Array:
+    """Shares (last axis) in proportion to `shares` · exp(g · size + h · son), for `tilts` g and h (last axis)."""
+    weights = shares * np.exp(tilts @ traits)
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+
+
+class RandomWalk(Block):
+    """A quantity that is 0 at the newest knot, and has a parameter at each earlier one.
+
+    `deviation` is that of its change over ten years. It is an assumption, chosen on simulated populations.
+    """
+
+    def __init__(self, term: str, knots: Sequence[int], deviation: float, bound: float, moves: bool = True) -> None:
+        self.deviation, self._knots = deviation, len(knots)
+        # The penalty is the prior that matters. This one is twice as wide.
+        widths = {knot: 4 * deviation * np.sqrt((knot - knots[0]) / 10) for knot in (knots[1:] if moves else ())}
+        super().__init__(
+            *(Parameter(term, 0, -bound, bound, "linear", (-x, x), keys={"years_before": k}) for k, x in widths.items())
+        )
+        steps = (np.eye(len(widths)) - np.eye(len(widths), k=-1)) / deviation
+        self.steps = steps / np.sqrt(np.diff(knots)[: len(widths), None] / 10)
+        """What turns the parameters into standardised steps."""
+
+    def at_knots(self, values: Values) -> Array:
+        """Its value at every knot, along a new last axis."""
+        if not self.names:
+            return np.zeros(self._knots)
+        earlier = self.columns(values)
+        return np.concatenate([np.zeros_like(earlier[..., :1]), earlier], axis=-1)
+
+    def gradient(self, by_knot: Array) -> dict[str, float]:
+        return self.named(by_knot[1:]) if self.names else {}
+
+
+class Trend(Block):
+    """The four random walks. With one knot they have no parameters."""
+
+    def __init__(self, rules: Sequence[Rule], knots: Sequence[int]) -> None:
+        traits = rule_traits(rules)
+        self.traits = traits - traits.mean(axis=1, keepdims=True)
+        sizes_differ, sons_differ = np.ptp(traits, axis=1) > 0
+        self.size = RandomWalk("size_tilt", knots, 1.0, 8, sizes_differ)
+        self.son = RandomWalk("son_tilt", knots, 0.5, 6, sons_differ)
+        self.pi = RandomWalk("log_pi_factor", knots, 0.2, 2.5)
+        self.pi_first = RandomWalk("log_pi_first_factor", knots, 0.2, 2.5)
+        self.walks = (self.size, self.son, self.pi, self.pi_first)
+        super().__init__(*(p for walk in self.walks for p in walk.parameters))
+
+    def tilts(self, values: Values) -> Array:
+        """g and h (last axis) at each knot (the axis before)."""
+        return np.stack(np.broadcast_arrays(self.size.at_knots(values), self.son.at_knots(values)), axis=-1)
+
+    def shares(self, recent: Array, values: Values) -> Array:
+        """The rules' shares (last axis) at each knot (the axis before)."""
+        return tilted(recent[..., None, :], self.tilts(values), self.traits)
+
+    def share_gradient(self, recent: Array, values: Values, by_shares: Array) -> tuple[Array, dict[str, float]]:
+        """A function's derivatives by the recent shares and by the tilts, from those by the shares at each knot."""
+        factors = np.exp(self.tilts(values) @ self.traits)
+        factors /= factors @ recent[:, None]
+        by_log_weight = factors * (by_shares - (by_shares * factors) @ recent[:, None])
+        by_size, by_son = self.traits @ (by_log_weight * recent).T
+        return by_log_weight.sum(axis=0), self.size.gradient(by_size) | self.son.gradient(by_son)
