@@ -4,8 +4,7 @@ It shares no code with the package's own simulation. Rules change by marriage co
 period. Marriage gets later. Fecundability is a gamma variable that wanes with age. There are fetal losses, couples who
 space their births, contraceptive failure in proportion to fecundability, and dead children who are replaced.
 
-Its figures are invented. The rules and the timing of their change were calibrated so that the direct TFR, the newest
-couples' TFR and the effect of sex preference are near 2.8, 2.55 and 0.34, as in an India-like population.
+Its figures are invented, to resemble India.
 """
 
 from dataclasses import dataclass, replace

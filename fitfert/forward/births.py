@@ -57,6 +57,13 @@ def fecund_entry(process: Process) -> Array:
     return np.array([process.brides, mothers])
 
 
+def started_shares(process: Process) -> Array | None:
+    """As `Schedule.started`."""
+    if process.entry is None:
+        return None
+    return _yearly(np.maximum(process.entry.sum(axis=1).cumsum(axis=1), process.married)) / 12
+
+
 def cohort_schedules(process: Process, scenarios: Sequence[Couples | RuleLike]) -> list[Schedule]:
     """The schedule of each scenario: `Couples`, a rule, a mixture or `fitted`."""
     couples = [c if isinstance(c, Couples) else process.couples(c) for c in scenarios]

@@ -37,6 +37,8 @@ class KernelTables(NamedTuple):
     failure: float
     resume: bool
     foresight: bool
+    past_pace: Array
+    past_shares: Array
 
 
 class SimulatedWomen(NamedTuple):
@@ -57,6 +59,10 @@ class SimulatedWomen(NamedTuple):
         What her hazard of conception is multiplied by.
     feticide : array
         Her δ in each class of family (across).
+    conceived : array of bool
+        Whether `marriage` is in fact the month in which she conceived before any union.
+    today, place : array of int64
+        Her month of age from which the tables' past is counted back, and her row of their `past_shares`.
     """
 
     keys: Array
@@ -67,6 +73,9 @@ class SimulatedWomen(NamedTuple):
     rule: Array
     pace: Array
     feticide: Array
+    conceived: Array
+    today: Array
+    place: Array
 
     def part(self, rows: slice) -> SimulatedWomen:
         return SimulatedWomen._make(value[rows] if isinstance(value, np.ndarray) else value for value in self)
@@ -96,12 +105,19 @@ def tables(
     failure: float = 0,
     resume: bool = False,
     foresight: bool = False,
+    failure_rate: float = 0,
+    past_pace: ArrayLike = (1.0,),
+    past_shares: Array | None = None,
 ) -> KernelTables:
     """The kernel's tables. Whatever varies with a woman's age has one value for each month of conception.
 
     `rest` and `gestation` hold the chances of 0, 1, … months after a live birth and, if they occur, after a
     stillbirth and a miscarriage. `dead_by` is the share of girls (first row) and boys who have died by the
     end of each month of life. With `foresight`, a couple never counts a child who will die before `end`.
+
+    A couple that has stopped conceives at the yearly `failure_rate`, or keeps the share `failure` of its own rate.
+    An interval that starts 0, 1, … months before `today` has its rate multiplied by `past_pace`. With `past_shares`
+    (by place, by those months and by rule), a couple draws its rule again at each delivery, from those still unmet.
     """
 
     def by_month(values: ArrayLike) -> Array:
@@ -117,7 +133,12 @@ def tables(
         return np.where(table > 1 - 1e-12, 1.0, table)
 
     after_girl = -np.log1p(-np.minimum(girl_ratio * monthly_chance(fecundability), 1 - 1e-12))
-    monthly = [by_month(first_fecundability) / 12, by_month(fecundability) / 12, by_month(after_girl)]
+    monthly = [
+        by_month(first_fecundability) / 12,
+        by_month(fecundability) / 12,
+        by_month(after_girl),
+        by_month(failure_rate) / 12,
+    ]
     live = 1 - by_month(stillbirths) - by_month(miscarriages)
     return KernelTables(
         hazard=np.pad(np.cumsum(monthly, axis=1), ((0, 0), (1, 0))),
@@ -131,6 +152,8 @@ def tables(
         failure=float(failure),
         resume=bool(resume),
         foresight=bool(foresight),
+        past_pace=np.array(past_pace, float),
+        past_shares=np.zeros((0, 0, 0)) if past_shares is None else np.ascontiguousarray(past_shares),
     )
 
 

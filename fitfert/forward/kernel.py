@@ -11,7 +11,7 @@ import numpy as np
 
 from fitfert.core.arrays import Array
 
-FIRST, AFTER_BOY, AFTER_GIRL = range(3)
+FIRST, AFTER_BOY, AFTER_GIRL, STOPPED = range(4)
 """The rows of the hazard table."""
 LIVE, STILLBORN, MISCARRIED = range(3)
 """The rows of the gestation and rest tables."""
@@ -22,7 +22,7 @@ NEVER = 30_000
 MOST_EVENTS = 100
 """Room for one woman's records, which come at least five months apart."""
 
-_SHARED, _STERILITY, _WAIT, _OUTCOME, _SEX, _SELECTION, _GESTATION, _REST, _DEATH = range(9)
+_SHARED, _STERILITY, _WAIT, _OUTCOME, _SEX, _SELECTION, _GESTATION, _REST, _DEATH, _RULE = range(10)
 _PURPOSES = 16
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -49,6 +49,20 @@ def _count_up_to(table: Array, row: int, value: float) -> int:
     return int(low + (table[row, low] <= value))
 
 
+@_inlined
+def _unmet_rule(shares: Array, met: Array, sons: int, daughters: int, u: float, current: int) -> int:
+    """A rule drawn by these shares from those that a family has not met, or the `current` one if there is none."""
+    total = 0.0
+    for rule in range(len(shares)):
+        total += shares[rule] * (not met[rule, sons, daughters])
+    left = u * total
+    for rule in range(len(shares)):
+        left -= shares[rule] * (not met[rule, sons, daughters])
+        if left < 0:
+            return rule
+    return current
+
+
 @_compiled
 def live_through(tables: tuple, women: tuple, met: Array, classes: Array, out: tuple) -> int:
     """Write these women's births into `out` (woman, month, kind, age at death), and return how many.
@@ -56,15 +70,20 @@ def live_through(tables: tuple, women: tuple, met: Array, classes: Array, out: t
     `tables` and `women` are `histories.KernelTables` and `histories.SimulatedWomen`. `met` (by rule) and `classes`
     are looked up by living sons and daughters.
     """
-    hazard, sterile, outcomes, gestation, rest, death, male_share, cost, failure, resume, foresight = tables
-    keys, shared_keys, sharing, marriage, end, rule, pace, feticide = women
+    hazard, sterile, outcomes, gestation, rest, death, male_share, cost, failure, resume, foresight = tables[:11]
+    past_pace, past_shares = tables[11:]
+    keys, shared_keys, sharing, marriage, end, first_rule, pace, feticide, conceived, today, place = women
     out_woman, out_month, out_kind, out_death = out
     sexes, deaths = np.empty(MOST_EVENTS, np.int64), np.empty(MOST_EVENTS, np.int64)
     most, written = classes.shape[0] - 1, 0
 
     for i in range(len(keys)):
         key = shared_keys[i] if _uniform(keys[i], 0, _SHARED) < sharing else keys[i]
-        last_chance = min(_count_up_to(sterile, 0, _uniform(key, 0, _STERILITY)) - 1, end[i])
+        u = _uniform(key, 0, _STERILITY)
+        if conceived[i]:
+            u += (1 - u) * sterile[0, marriage[i]]
+        last_chance = min(_count_up_to(sterile, 0, u) - 1, end[i])
+        rule, ago = first_rule[i], min(max(today[i] - marriage[i], 0), len(past_pace) - 1)
         now, row, born, pregnancy, stopped = int(marriage[i]), FIRST, 0, 0, False
         while now <= last_chance:
             pregnancy += 1
@@ -73,7 +92,7 @@ def live_through(tables: tuple, women: tuple, met: Array, classes: Array, out: t
                 key = shared_keys[i]
 
             # She conceives when the hazard that she has lived through reaches an exponential draw.
-            needed = -math.log(_uniform(key, pregnancy, _WAIT)) / pace[i]
+            needed = -math.log(_uniform(key, pregnancy, _WAIT))
             while True:
                 sons, daughters, next_death = 0, 0, NEVER
                 for child in range(born):
@@ -82,14 +101,18 @@ def live_through(tables: tuple, women: tuple, met: Array, classes: Array, out: t
                         daughters += 1 - sexes[child]
                         next_death = min(next_death, deaths[child])
                 sons, daughters = min(sons, most), min(daughters, most)
-                stopped = met[rule[i], sons, daughters] or (stopped and not resume)
-                pull = failure if stopped else 1.0
+                stopped = met[rule, sons, daughters] or (stopped and not resume)
+                own, pull = row, pace[i] * past_pace[ago] * (failure if stopped else 1.0)
+                if stopped and hazard[STOPPED, -1] > 0:
+                    own, pull = STOPPED, 1.0
                 conception = NEVER
-                if pull > 0:
-                    conception = max(_count_up_to(hazard, row, hazard[row, now] + needed / pull) - 1, now)
+                if conceived[i] and pregnancy == 1:
+                    conception = now
+                elif pull > 0:
+                    conception = max(_count_up_to(hazard, own, hazard[own, now] + needed / pull) - 1, now)
                 if next_death > min(conception, last_chance):
                     break
-                needed -= pull * (hazard[row, next_death] - hazard[row, now])
+                needed -= pull * (hazard[own, next_death] - hazard[own, now])
                 now = next_death
             if conception > last_chance:
                 break
@@ -101,7 +124,7 @@ def live_through(tables: tuple, women: tuple, met: Array, classes: Array, out: t
             if outcome != LIVE:
                 continue
             # A fitted δ can be below 0 by chance. It then lowers the share of boys, and nothing is aborted.
-            delta = feticide[i, classes[sons, daughters]]
+            delta = 0.0 if own == STOPPED else feticide[i, classes[sons, daughters]]
             boys = male_share / (1 - (1 - male_share) * min(delta, 0.0))
             kind, dies = int(_uniform(key, pregnancy, _SEX) < boys), NEVER
             if kind == GIRL and _uniform(key, pregnancy, _SELECTION) < delta:
@@ -113,6 +136,10 @@ def live_through(tables: tuple, women: tuple, met: Array, classes: Array, out: t
                 sexes[born], deaths[born] = kind, ending + dies
                 born += 1
                 row = AFTER_BOY if kind == BOY else AFTER_GIRL
+                ago = min(max(today[i] - ending, 0), len(past_pace) - 1)
+                if len(past_shares) and not stopped:
+                    u = _uniform(key, pregnancy, _RULE)
+                    rule = _unmet_rule(past_shares[place[i], ago], met, sons, daughters, u, rule)
             if ending <= end[i]:
                 out_woman[written], out_month[written] = i, ending
                 out_kind[written], out_death[written] = kind, dies

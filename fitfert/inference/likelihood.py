@@ -82,6 +82,10 @@ class Likelihood(ABC):
         """The sum of squared scores for each parameter, which sets the scale of the optimiser's steps."""
         return np.asarray((self.scores(theta) ** 2).sum(axis=0))
 
+    def least_information(self, theta: Array) -> Array | None:
+        """A matrix below which the observed information is not to be believed, in any direction."""
+        return None
+
     def penalty(self, theta: Array) -> tuple[Array, Array]:
         """Residuals r(θ) and their Jacobian (a row a residual). The fit maximises ℓ − ½ r'r."""
         return np.zeros(0), np.zeros((0, len(theta)))
@@ -132,6 +136,14 @@ class Likelihood(ABC):
             return np.array(values), np.array(gradients)
 
         return evaluate
+
+    def start(self) -> Array:
+        """Where the search begins."""
+        return np.array([p.value for p in self.parameters], float)
+
+    def other_starts(self, theta: Array) -> list[Array]:
+        """Points from which a higher maximum than the one at θ might be reached."""
+        return []
 
     def derive(self, theta: Array) -> Array:
         """The values of `derived`, along the last axis, where θ has the parameters."""

@@ -133,6 +133,11 @@ class Maximum:
             kept = linalg.null_space(np.vstack([self.share_sets, self.ties(moving).T])[:, shares])
             basis = np.hstack([basis, np.eye(len(moving))[:, shares] @ kept])
         curvature = basis.T @ (self.information + np.diag(self.ridge)) @ basis
+        if (least := self.likelihood.least_information(self.theta)) is not None:
+            penalty = self.likelihood.penalty(self.theta)[1]
+            least = basis.T @ (least + penalty.T @ penalty / 2 + np.diag(self.ridge)) @ basis
+            values, vectors = linalg.eigh(curvature, least)
+            return np.asarray(basis @ vectors / np.sqrt(np.maximum(values, 1)))
         unit = np.sqrt(np.abs(np.diag(curvature)))
         values, vectors = np.linalg.eigh(curvature / np.outer(unit, unit))
         # Past a bound the surface may curve the wrong way; the size of the curvature still serves.
@@ -178,9 +183,8 @@ def step_sizes(likelihood: Likelihood, theta: Array) -> Array:
     return np.maximum(1 / np.sqrt(likelihood.rough_information(theta) + 4 / natural**2), 1e-5 * natural)
 
 
-def maximise(likelihood: Likelihood) -> Maximum:
-    """Search from the parameters' starting values, and again from the end until converged."""
-    theta = np.array([p.value for p in likelihood.parameters], float)
+def _search(likelihood: Likelihood, theta: Array) -> Maximum:
+    """From `theta`, and again from the end until converged."""
     for _ in range(5):
         theta = optimise(likelihood, likelihood.parameters, theta, step_sizes(likelihood, theta))
         maximum = Maximum(likelihood, theta).polished()
@@ -188,3 +192,13 @@ def maximise(likelihood: Likelihood) -> Maximum:
         if maximum.converged:
             break
     return maximum
+
+
+def maximise(likelihood: Likelihood) -> Maximum:
+    """The best of the searches from the likelihood's starting point and from the other points that it suggests."""
+    best = _search(likelihood, likelihood.start())
+    for start in likelihood.other_starts(best.theta):
+        theta = optimise(likelihood, likelihood.parameters, start, step_sizes(likelihood, start))
+        if likelihood.penalised(theta) > likelihood.penalised(best.theta) + 1e-3:
+            best = _search(likelihood, theta)
+    return best

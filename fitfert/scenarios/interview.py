@@ -10,7 +10,7 @@ from fitfert.forward.histories import Events, SimulatedWomen
 from fitfert.survey.data import birth_table
 
 INTERVIEW_CMC = 1441
-"""January 2020. The models are stationary, so the date is only a label."""
+"""January 2020."""
 _YOUNGEST = 12 * (15 - FIRST_AGE)
 _GROWTH = 0.015
 
@@ -27,7 +27,7 @@ def interview(women: SimulatedWomen, found: Events, interview_cmc: Array) -> tup
     from fitfert.forward.kernel import MISSING
 
     origin = interview_cmc - women.end
-    married = women.marriage <= women.end
+    married = (women.marriage <= women.end) & ~women.conceived
     table = pd.DataFrame(
         {
             "interview_cmc": interview_cmc.astype(np.int32),

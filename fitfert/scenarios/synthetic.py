@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,14 @@ from fitfert.core.arrays import Array
 from fitfert.core.composition import CLASSES, NATURAL_MALE_SHARE, feticide_by_class
 from fitfert.core.errors import InputError, check_count, check_number
 from fitfert.core.life_course import UNDER_FIVE_PATTERN
-from fitfert.core.marriage import MarriageSchedule
+from fitfert.core.marriage import MarriageSchedule, coale_mcneil
 from fitfert.core.rules import Mixture, RuleLike, as_mixture
 from fitfert.forward import histories
 from fitfert.forward.birth_intervals import MONTHS, gamma_rest
 from fitfert.forward.process import AGE
 from fitfert.forward.sterility import gompertz
 from fitfert.io import limits
+from fitfert.models.family.trend import KNOTS, rule_traits, tilted
 from fitfert.scenarios.interview import INTERVIEW_CMC, interview, interview_months
 from fitfert.survey.data import Survey
 from fitfert.survey.design import Design
@@ -30,6 +31,7 @@ from fitfert.survey.variables import MAX_GROUPS
 # Towns hold a third of each state and half of its sample, so the weights matter.
 _URBAN = 1 / 3
 _WEIGHT_SD = 0.3
+_TREND_YEARS, _MARRIAGE_FLAT_YEARS = KNOTS[-1], 6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +39,8 @@ class SyntheticTruth:
     """The population behind a synthetic survey. The defaults are invented, to resemble north India.
 
     With ``girl_ratio=1`` and ``feticide=0`` (or ``feticide_state_sd=0``), it follows the family-building
-    model exactly, whatever `clustering` and `urban_contrast` are.
+    model exactly, whatever `clustering` is. Nothing changes over time unless a trend is given, as in
+    `SyntheticTruth.changing()`. The other parameters then describe the last three years.
 
     Parameters
     ----------
@@ -71,6 +74,15 @@ class SyntheticTruth:
     pi_cluster_sd, feticide_cluster_sd : float
         The coefficient of variation between a state's clusters, at most 0.5. The models do not have this
         variation, so their estimands then differ a little from the stated values.
+    pi_spread : float
+        The deviation between women of the logarithm of both π's, which are then the median woman's.
+    failure : float
+        The yearly rate at which a couple conceives after it has stopped.
+    size_trend, son_trend, pi_trend : float
+        The change in ten years, from 25 years ago until 3, of the family model's g and h and of log π. Below 0,
+        families get smaller, son preference fades and conception slows.
+    marriage_trend : float
+        The rise in ten years of the mean age at marriage, from 25 years ago until 6.
 
     Examples
     --------
@@ -99,6 +111,28 @@ class SyntheticTruth:
     feticide_state_sd: float = 0.6
     pi_cluster_sd: float = 0.0
     feticide_cluster_sd: float = 0.0
+    pi_spread: float = 0.0
+    failure: float = 0.0
+    size_trend: float = 0.0
+    son_trend: float = 0.0
+    pi_trend: float = 0.0
+    marriage_trend: float = 0.0
+
+    @classmethod
+    def changing(cls, **parameters: Any) -> SyntheticTruth:
+        """The population of the default survey: fertility falls, marriage gets later, and women differ.
+
+        Parameters
+        ----------
+        **parameters
+            Any of the class's own, in place of these.
+
+        Returns
+        -------
+        SyntheticTruth
+        """
+        trends = {"size_trend": -0.7, "son_trend": -0.15, "pi_trend": -0.05, "marriage_trend": 0.8}
+        return cls(**{"pi_spread": 0.4, "failure": 0.01} | trends | parameters)
 
     def __post_init__(self) -> None:
         for name in ("pi", "pi_first", "girl_ratio", "rest_mean", "rest_shape"):
@@ -109,6 +143,10 @@ class SyntheticTruth:
             check_number(name, getattr(self, name), 0, 2, ends="[]")
         for name in ("pi_cluster_sd", "feticide_cluster_sd"):
             check_number(name, getattr(self, name), 0, 0.5, ends="[]")
+        for name in ("size_trend", "son_trend", "pi_trend", "marriage_trend"):
+            check_number(name, getattr(self, name), -3, 3, ends="[]")
+        check_number("pi_spread", self.pi_spread, 0, 1.5, ends="[]")
+        check_number("failure", self.failure, 0, 1, ends="[]")
         check_number("sterility_hazard", self.sterility_hazard)
         check_number("sterility_slope", self.sterility_slope, -1, 1, ends="[]")
         check_number("male_share", self.male_share, 0, 1, ends="()")
@@ -166,8 +204,8 @@ class SyntheticTruth:
     def population(self, states: int = 4, *, women: int = 1_000_000, seed: int = 0) -> pd.DataFrame:
         """What follows from the parameters, in each state and in `all`, by simulating many women.
 
-        `completed_family_size` is births by 50 per woman, married or not. `delta` is the share of all the
-        female fetuses so far that were aborted, among women of the ages that a survey finds.
+        `completed_family_size` is births by 50 per woman, married or not, under the recent habits. `delta` is the
+        share of all the female fetuses so far that were aborted, among women of the ages that a survey finds.
 
         Parameters
         ----------
@@ -191,7 +229,9 @@ class SyntheticTruth:
             totals = np.bincount(cell, sample.weight[found.woman], 3 * states).reshape(states, 3)
             return np.vstack([totals / sample.weight.sum() * states, totals.sum(0) / sample.weight.sum()])
 
-        so_far, final = count(sample.women), count(sample.women._replace(end=np.full(women, MONTHS - 1)))
+        marriage = np.searchsorted(self.marriage.married_by(AGE + 1 / 12), sample.marriage_quantile, "right")
+        lifelong = sample.women._replace(marriage=marriage, end=np.full(women, MONTHS - 1), today=0 * marriage)
+        so_far, final = count(sample.women), count(lifelong)
         columns = {
             "completed_family_size": final.sum(axis=1) - final[:, MISSING],
             "delta": so_far[:, MISSING] / (so_far[:, MISSING] + so_far[:, GIRL]),
@@ -205,6 +245,38 @@ class _Sample(NamedTuple):
     state: Array
     urban: Array
     weight: Array
+    marriage_quantile: Array
+
+
+def _decades_back(flat_years: int) -> Array:
+    """For each month before the interview, the decades by which a trend has moved back from its recent value."""
+    return np.maximum(np.arange(12 * _TREND_YEARS + 1) / 12 - flat_years, 0) / 10
+
+
+def _past_shares(truth: SyntheticTruth) -> Array | None:
+    """The rules' shares in villages and towns, in each month before the interview."""
+    if not truth.size_trend and not truth.son_trend:
+        return None
+    tilts = -np.outer(_decades_back(KNOTS[0]), [truth.size_trend, truth.son_trend])
+    order, limits = _limits_by_residence(
+        truth, tilted(np.array(truth.mixture.shares), tilts, rule_traits(truth.mixture.rules))
+    )
+    return np.diff(limits, prepend=0, append=1)[..., np.argsort(order)]
+
+
+def _marriage_months(truth: SyntheticTruth, quantile: Array, age: Array) -> Array:
+    """Each woman's month of marriage, when she marries at the rates of each date. `age` is that at interview."""
+    schedule = truth.marriage
+    if not truth.marriage_trend:
+        return np.searchsorted(schedule.married_by(AGE + 1 / 12), quantile, "right")
+    means = schedule.mean - truth.marriage_trend * _decades_back(_MARRIAGE_FLAT_YEARS)
+    single = 1 - schedule.ever * coale_mcneil(AGE + 1 / 12, means[:, None], schedule.sd)
+    hazards, months = -np.diff(np.log(np.maximum(single, 1e-12)), prepend=0), np.arange(MONTHS)
+    found = np.zeros(len(age), np.int64)
+    for now, rows in pd.Series(age).groupby(age).indices.items():
+        own = hazards[np.clip(now - months, 0, len(hazards) - 1), months]
+        found[rows] = np.searchsorted(-np.expm1(-own.cumsum()), quantile[rows], "right")
+    return found
 
 
 def _tables(truth: SyntheticTruth) -> histories.KernelTables:
@@ -218,15 +290,27 @@ def _tables(truth: SyntheticTruth) -> histories.KernelTables:
         male_share=truth.male_share,
         resume=True,
         foresight=truth.foresight,
+        failure_rate=truth.failure,
+        past_pace=np.exp(-truth.pi_trend * _decades_back(KNOTS[0])),
+        past_shares=_past_shares(truth),
     )
 
 
-def _rule_by_residence(truth: SyntheticTruth, urban: Array, u: Array) -> Array:
-    """Each woman's rule, from a uniform number. Towns lean to small rules, and villages make up for it."""
+def _limits_by_residence(truth: SyntheticTruth, shares: Array) -> tuple[Array, Array]:
+    """The rules in order of size, and their running shares in villages and in towns (a new first axis).
+
+    Towns lean to small rules, and villages make up for it.
+    """
     order = np.argsort([rule.size or np.inf for rule in truth.mixture.rules], kind="stable")
-    edges = np.cumsum(np.array(truth.mixture.shares)[order])[:-1]
-    lean = truth.urban_contrast * edges * (1 - edges)
-    rural, town = (np.searchsorted(edges + k * lean, u, "right") for k in (-_URBAN / (1 - _URBAN), 1))
+    limits = np.cumsum(shares[..., order], axis=-1)[..., :-1]
+    lean = truth.urban_contrast * limits * (1 - limits)
+    return order, np.array([limits + k * lean for k in (-_URBAN / (1 - _URBAN), 1)])
+
+
+def _rule_by_residence(truth: SyntheticTruth, urban: Array, u: Array) -> Array:
+    """Each woman's rule under the recent shares, from a uniform number."""
+    order, limits = _limits_by_residence(truth, np.array(truth.mixture.shares))
+    rural, town = (np.searchsorted(x, u, "right") for x in limits)
     return np.asarray(order[np.where(urban, town, rural)])
 
 
@@ -250,17 +334,23 @@ def _sample(truth: SyntheticTruth, women: int, states: int, cluster_size: int, s
     def variation(sd: float) -> Array:
         return np.asarray(1 + sd * np.sqrt(3) * rng.uniform(-1, 1, clusters)[cluster])
 
+    keys, shared_keys = histories.random_keys(rng, count), histories.random_keys(rng, clusters)[cluster]
+    quantile, age = uniform(), interview_months(rng, count)
     who = histories.SimulatedWomen(
-        keys=histories.random_keys(rng, count),
-        shared_keys=histories.random_keys(rng, clusters)[cluster],
+        keys=keys,
+        shared_keys=shared_keys,
         sharing=sharing,
-        marriage=np.searchsorted(truth.marriage.married_by(AGE + 1 / 12), uniform(), "right"),
-        end=interview_months(rng, count),
+        marriage=_marriage_months(truth, quantile, age),
+        end=age,
         rule=_rule_by_residence(truth, urban, uniform()),
         pace=places["pi"].to_numpy()[state] / truth.pi * variation(truth.pi_cluster_sd),
         feticide=places[list(CLASSES)].to_numpy()[state] * variation(truth.feticide_cluster_sd)[:, None],
+        conceived=np.zeros(count, bool),
+        today=age,
+        place=urban.astype(np.int64),
     )
-    return _Sample(who, cluster, state, urban, weight / weight.mean())
+    who = who._replace(pace=who.pace * np.exp(truth.pi_spread * special.ndtri(uniform())))
+    return _Sample(who, cluster, state, urban, weight / weight.mean(), quantile)
 
 
 def synthetic_survey(
@@ -280,8 +370,8 @@ def synthetic_survey(
     seed : int
         The same seed gives the same survey.
     truth : SyntheticTruth, optional
-        The population. The default has son preference, selective abortion that differs by state, and
-        faster conception after a girl.
+        The population. The default is `SyntheticTruth.changing()`, which has falling fertility, son preference,
+        selective abortion that differs by state, and faster conception after a girl.
     cluster_size : int
         About how many women there are in a cluster.
 
@@ -296,7 +386,7 @@ def synthetic_survey(
     >>> len(survey), list(survey.groups)
     (2000, ['state', 'residence'])
     """
-    truth = truth or SyntheticTruth()
+    truth = truth or SyntheticTruth.changing()
     sample = _sample(truth, women, states, cluster_size, seed)
     rules = truth.mixture.rules
     found = histories.events(_tables(truth), sample.women, rules)

@@ -10,10 +10,12 @@ import numpy as np
 from scipy import linalg
 
 from fitfert.core.arrays import Array
-from fitfert.inference.blocks import fix, parameters_of
+from fitfert.inference.blocks import fix, parameters_of, share_sets
 from fitfert.inference.chi_square import Comparison
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.likelihood import Likelihood, parameter_jacobian
+from fitfert.inference.optimiser import Maximum
+from fitfert.inference.ties import equivalent_solutions
 from fitfert.models.family import findings
 from fitfert.models.family.checks import Checks
 from fitfert.models.family.children import ChildLikelihood, sex_likelihood
@@ -26,6 +28,7 @@ from fitfert.models.marriage.model import MarriageLikelihood, recent_years
 from fitfert.survey.data import Survey
 
 _ROUGH_WOMEN = 5_000
+_MOST_STARTS = 3
 
 
 class FamilyLikelihood(Likelihood):
@@ -43,6 +46,7 @@ class FamilyLikelihood(Likelihood):
         self.sample = FamilySample(survey, spec, cohort, unions)
         self.thin, self.notes, self.warnings = self.sample.check(self.parameters)
         self.recursion = self.sample.recursion()
+        self._latest_scores: tuple[Array, Array, Array] | None = None
         self._add_sides(fixed)
 
     def _add_sides(self, fixed: Mapping[str, float]) -> None:
@@ -91,13 +95,26 @@ class FamilyLikelihood(Likelihood):
         return value, self.vector(gradient | spec.sterility.gradient(values, by.beta * tables.beta))
 
     def scores(self, theta: Array) -> Array:
-        assert self.design is not None
-        cluster, clusters = self.design.cluster[self.recursion.woman], self.design.clusters
+        return self._scores(theta)[0]
 
-        def by_cluster(theta: Array) -> Array:
-            return np.bincount(cluster, self.recursion.weight * self.recursion.by_woman(self.tables(theta)), clusters)
+    def least_information(self, theta: Array) -> Array | None:
+        """Half of Σ w s s' over the women's scores s. If the model is true, the whole sum estimates the information.
 
-        return parameter_jacobian(by_cluster, theta, self.parameters).T
+        The trend multiplies shares that may be 0, and the observed curvature along those is mostly noise.
+        """
+        return self._scores(theta)[1] / 2 if self.spec.trend.names else None
+
+    def _scores(self, theta: Array) -> tuple[Array, Array]:
+        """The clusters' scores, and Σ w s s'. The latest are kept, since both come from one pass."""
+        if self._latest_scores is None or not np.array_equal(self._latest_scores[0], theta):
+            assert self.design is not None
+            recursion, women = self.recursion, np.arange(len(self.recursion.woman))
+            scores = parameter_jacobian(lambda x: recursion.by_woman(self.tables(x)), theta, self.parameters)
+            by_cluster = self.design.tally(recursion.woman, women, recursion.weight, len(women))
+            totals = np.column_stack([by_cluster @ score for score in scores])
+            scores *= np.sqrt(recursion.weight)
+            self._latest_scores = theta.copy(), totals, scores @ scores.T
+        return self._latest_scores[1:]
 
     @cached_property
     def some_women(self) -> Recursion:
@@ -127,6 +144,23 @@ class FamilyLikelihood(Likelihood):
         values = dict(zip(self.names, theta.T, strict=False))
         shares = self.spec.trend.shares(self.spec.shares.columns(values), values)
         return shares[..., 1:, :].reshape(*theta.shape[:-1], -1)
+
+    def other_starts(self, theta: Array) -> list[Array]:
+        """The other ends of the ties, and the opposite trend in son preference.
+
+        A trend breaks a tie by its form alone, and can leave a maximum at each end. And where few couples ask for sons,
+        their share can as well be small and falling as small and rising.
+        """
+        if not self.spec.trend.size.names:
+            return []
+        ties = Maximum(self, theta).ties(np.array([not p.fixed for p in self.parameters]))
+        ends = [point for point, _ in equivalent_solutions(theta, np.eye(len(theta)), ties)[1:]]
+        starts = [point for point in ends if np.abs(point - theta).max() > 0.005][:_MOST_STARTS]
+        turned = np.isin(self.names, self.spec.trend.son.names) & [not p.fixed for p in self.parameters]
+        if turned.any():
+            shares = share_sets(self.parameters)[0]
+            starts.append(np.where(turned, -theta, np.where(shares, (theta + super().start()) / 2, theta)))
+        return starts
 
     def share_sums(self) -> Array:
         return self.sample.share_sums()

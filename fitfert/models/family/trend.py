@@ -70,7 +70,7 @@ def tilted(shares: Array, tilts: Array, traits: Array) -> Array:
 class RandomWalk(Block):
     """A quantity that is 0 at the newest knot, and has a parameter at each earlier one.
 
-    `deviation` is that of its change over ten years. It is an assumption, chosen on simulated populations.
+    `deviation` is that of its change over ten years. It is an assumption, wide enough for a fast transition.
     """
 
     def __init__(self, term: str, knots: Sequence[int], deviation: float, bound: float, moves: bool = True) -> None:

@@ -23,7 +23,8 @@ from fitfert.survey.data import Survey, check_survey
 from fitfert.survey.direct.exposure import standing_for
 from fitfert.survey.fieldwork import in_last_round
 
-_LEAST_WEDDINGS = 200
+# On simulated populations, five years' rates are nearer the truth than ten years' once they hold this many weddings.
+_LEAST_WEDDINGS = 650
 _BANDS = np.array([10, 13, 15, 16, 17, 18, 19, 20, 22, 25, 30, 50])
 
 
