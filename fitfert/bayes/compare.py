@@ -1,4 +1,4 @@
-"""Comparing posteriors of one table by leave-one-out cross-validation."""
+"""`compare`, and the leave-one-out cross-validation by which it ranks posteriors of one table."""
 
 from collections.abc import Mapping
 
@@ -8,14 +8,27 @@ from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import wald
 from fitfert.core.errors import InputError
 from fitfert.core.result import Result, tidy_table
+from fitfert.inference.aic_ranking import rank_by_aic
+from fitfert.inference.fit import Fit
 from fitfert.inference.posterior import Posterior
 
 
-def compare(posteriors: Mapping[str, Posterior]) -> Result:
-    """Rank posteriors of the same counts by PSIS-LOO, leaving out one woman or birth at a time.
+def compare(posteriors: Mapping[str, Fit]) -> Result:
+    """Rank models of the same data: likelihood fits by a design-adjusted AIC, and posteriors by PSIS-LOO.
 
-    `elpd` is the expected log predictive density, and higher is better. `elpd_difference` is from the best, with
-    its paired error. It needs a simple random sample, as a published table is taken to be.
+    PSIS-LOO leaves out one woman or birth at a time, and so needs a simple random sample, as a published table is
+    taken to be.
+
+    Parameters
+    ----------
+    posteriors : mapping
+        From a name to each fit, or to each posterior.
+
+    Returns
+    -------
+    Result
+        For fits, `aic` (lower is better), `aic_difference` from the best, and `log_likelihood`. For posteriors, `elpd`,
+        the expected log predictive density (higher is better), and `elpd_difference` with its paired error.
 
     Examples
     --------
@@ -25,14 +38,20 @@ def compare(posteriors: Mapping[str, Posterior]) -> Result:
     >>> ranked.tidy()["model"][0]
     'two rests'
     """
+    if isinstance(posteriors, Mapping) and posteriors and all(isinstance(x, Fit) for x in posteriors.values()):
+        sampled = {name: x for name, x in posteriors.items() if isinstance(x, Posterior)}
+        if not sampled:
+            return rank_by_aic(posteriors)
+        if len(sampled) == len(posteriors):
+            return _rank_by_elpd(sampled)
+    raise InputError(
+        "compare takes a mapping from names to likelihood fits, or to posteriors, which .sample() returns."
+    )
+
+
+def _rank_by_elpd(posteriors: Mapping[str, Posterior]) -> Result:
     from fitfert.bayes.compat import leave_one_out
 
-    if (
-        not isinstance(posteriors, Mapping)
-        or not posteriors
-        or not all(isinstance(x, Posterior) for x in posteriors.values())
-    ):
-        raise InputError("compare takes a mapping from names to posteriors, which .sample() returns.")
     counts: Array | None = None
     pointwise, warnings = {}, []
     for name, posterior in posteriors.items():
@@ -40,7 +59,7 @@ def compare(posteriors: Mapping[str, Posterior]) -> Result:
         if cells is None:
             raise InputError(
                 f"{name} was fitted to a survey's weighted or clustered records, where leaving one out does not "
-                "measure prediction. Compare the models by their gof()."
+                "measure prediction. Compare the models' likelihood fits instead."
             )
         if counts is not None and not np.array_equal(counts, cells["count"]):
             raise InputError(f"{name} was fitted to other counts than the rest, so they cannot be compared.")

@@ -81,13 +81,14 @@ def matrix(
     fit: Annotated[Path, Argument(help="A saved family fit.")],
     rule: Annotated[str, Option(help="A stopping rule, a mixture, or fitted.")] = "fitted",
     group: Group = None,
+    no_failure: Annotated[bool, Option("--no-failure", help="Contraception never fails.")] = False,
     output: Output = ON_SCREEN,
 ) -> None:
     """Births per wife by age and age at marriage."""
     from fitfert.forward.births import birth_matrix
     from fitfert.models.load import load
 
-    show(birth_matrix(load(fit), rule, group=group, level=output.level).result, output)
+    show(birth_matrix(load(fit), rule, group=group, failure=not no_failure, level=output.level).result, output)
 
 
 def missing_girls(

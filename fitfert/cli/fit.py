@@ -36,6 +36,7 @@ RestMonths = Annotated[
     str | None,
     Option(metavar="MONTHS", help="Give the rest after a birth, as 9 or 3:0.4,12:0.6, and do not fit it."),
 ]
+Classic = Annotated[bool, Option("--classic", help="The stationary model, in which all women are alike.")]
 Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a value. Repeatable.")]
 
 
@@ -138,7 +139,13 @@ def family(
     natural_ratio: NaturalRatio = 106,
     fix: Fix = None,
     cohort: Annotated[str | None, Option(metavar="YEARS", help="Only marriages of these years: 1990-1999.")] = None,
-    unions: Annotated[str, Option(metavar="first|all", help="Wives in a first union, or all.")] = "first",
+    unions: Annotated[
+        str | None, Option(metavar="first|all", help="Wives in a first union, or all. With --classic, first.")
+    ] = None,
+    classic: Classic = False,
+    without: Annotated[
+        str, Option(metavar="LIST", help="Leave out any of trend, failure, spread, recent and premarital.")
+    ] = "",
 ) -> None:
     """Fecundability, sterility and the share of couples under each stopping rule."""
     from fitfert.models.family.model import FamilyBuilding
@@ -151,6 +158,8 @@ def family(
         "natural_ratio": natural_ratio,
         "fixed": pairs("--fix", fix or []),
         "cohort": span("--cohort", cohort) if cohort else None,
+        "classic": classic,
+        "without": without,
     }
     fitting.run(FamilyBuilding(reading.survey(path, fitting.by), rules, **choices, unions=unions, by=fitting.by))
 

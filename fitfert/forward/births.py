@@ -77,9 +77,7 @@ def cohort_schedules(process: Process, scenarios: Sequence[Couples | RuleLike]) 
     married = _yearly(process.married) / 12
     # Boys are the natural share of conceptions, which are births and missing girls together.
     natural = process.male_share[:, None]
-    started = (
-        None if process.entry is None else np.maximum(_yearly(process.entry.sum(axis=1).cumsum(axis=1)) / 12, married)
-    )
+    started = started_shares(process)
     return [Schedule(b, natural * (b + lost), lost, married, started) for b, lost in zip(*rates, strict=True)]
 
 

@@ -144,7 +144,7 @@ def _after_first_birth(process: Process, steps: _Steps, scenarios: Sequence[Coup
 def stopping(process: Process, couples: Couples, rows: slice) -> Iterator[Array]:
     """For the first birth, the second and so on: the couples whose rule it meets, by month of marriage."""
     kinds = process.kinds_of_women()
-    for stopped in zip_longest(*(_stopping(alike, couples, rows) for _, alike in kinds), fillvalue=0):
+    for stopped in zip_longest(*(_stopping(alike, couples, rows) for _, alike in kinds), fillvalue=np.zeros(1)):
         yield np.asarray(sum(share * x for (share, _), x in zip(kinds, stopped, strict=True)))
 
 

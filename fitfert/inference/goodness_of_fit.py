@@ -103,7 +103,9 @@ class GoodnessOfFit(Result):
 
     @classmethod
     def of(cls, subject: str, by: str | None, tests: Mapping[str | None, Test]) -> GoodnessOfFit:
-        graded = {g: {"grade": grade(test), "largest_miss": float(misses(test).max())} for g, test in tests.items()}
+        graded: dict[str | None, dict[str, Any]] = {
+            g: {"grade": grade(test), "largest_miss": float(misses(test).max())} for g, test in tests.items()
+        }
         worst = max(
             graded.values(), key=lambda x: ([None, "good", "close", "poor"].index(x["grade"]), x["largest_miss"])
         )

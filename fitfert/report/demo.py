@@ -13,7 +13,7 @@ from fitfert.report.rounding import find
 from fitfert.scenarios.synthetic import SyntheticTruth, synthetic_survey
 
 STATES = 4
-_TRUTH = SyntheticTruth()
+_TRUTH = SyntheticTruth.changing()
 
 
 def _true_values() -> list[tuple[str, dict[str, Any], float]]:
@@ -25,13 +25,14 @@ def _true_values() -> list[tuple[str, dict[str, Any], float]]:
     return [
         ("family", {"term": "pi"}, -12 * np.log1p(-either)),
         ("family", {"term": "pi_first"}, truth.pi_first),
+        ("family", {"term": "pi_spread"}, truth.pi_spread),
+        ("family", {"term": "failure"}, truth.failure),
         ("family", {"term": "rest_mean"}, truth.rest_mean),
         *(("family", {"term": "beta", "age": age}, float(truth.beta(age))) for age in (20, 30, 40)),
         *(("family", {"term": "share", "rule": rule}, share) for rule, share in shares.items()),
         ("family", {"term": "marriage_mean"}, truth.marriage.mean),
         ("feticide", {"term": "delta", "earlier": "all"}, whole["delta"]),
         ("feticide", {"term": "delta", "earlier": "first"}, 0),
-        ("reconception", {"term": "rho", "after": "boy"}, after_boy),
         ("reconception", {"term": "rho_ratio"}, truth.girl_ratio),
         ("projection", {"term": "tfr", "rule": "fitted"}, whole["completed_family_size"]),
     ]
@@ -60,8 +61,9 @@ def demonstrate(women: int, seed: int, progress: Progress | None = None) -> tupl
             survey.notes[0],
             f"{covered} of the {len(rows)} intervals hold the truth. A 95% interval misses one time in 20.",
             "pi is conceptions per year after a birth, and pi_first after marriage. rest_mean is in "
-            "months, beta is the share not sterile, delta the share of girls aborted, rho the monthly "
-            "chance of conceiving, and tfr completed family size. In a rule, S is sons, D daughters and C "
+            "months, beta is the share not sterile, delta the share of girls aborted, rho_ratio the chance "
+            "of conceiving after a girl over that after a boy, and tfr completed family size under recent habits. "
+            "In a rule, S is sons, D daughters and C "
             "children.",
             "These women conceive faster after a girl, and the family model has one pi. Its true value "
             "here is the rate that gives the mean of the two waits. The true delta and tfr are by "

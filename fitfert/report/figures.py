@@ -10,16 +10,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fitfert.core.errors import InputError
+from fitfert.core.level import using_level
 from fitfert.core.text import cell
 from fitfert.forward.waiting_time import WaitingTime
 from fitfert.inference.fit import Fit
 from fitfert.inference.goodness_of_fit import GoodnessOfFit, verdict
 from fitfert.inference.ties import TIED
+from fitfert.models.family.fitted import FittedFamily
 from fitfert.report.geometries import Bars, Chart, Forest, Heatmap
 from fitfert.report.labels import capital, describe_term
+from fitfert.report.style import COLOURS
 from fitfert.report.view import View
 
 _LEAST_BIRTHS = 100
+_RULES_SHOWN = 4
 _STRATA = "Earlier births are oldest first: F is a girl and M a boy."
 _RULES = "S is sons, D daughters and C children of either sex; none never stops."
 # For a check of fit: what its cells are, what is shown in them, and whether that is per woman.
@@ -33,6 +38,8 @@ _CHECKS = {
         True,
     ),
     "progression by age at the last birth": ("Age at the last birth", "Share who had another birth", True),
+    "births by years before the survey": ("Years before the survey", "Births", False),
+    "births by age in the last five years": ("Age", "Births", False),
     "age at marriage": ("Age at marriage", "Women", False),
 }
 
@@ -125,7 +132,7 @@ def goodness(view: View) -> Chart:
 
 def beta(view: View) -> Chart:
     name, axes = describe_term("beta")[0], {"x_label": "Age", "y_label": "Share of women"}
-    chart = view.curves(_points(view), "x", _by(view), name, from_zero=True, **axes)
+    chart = view.curves(_points(view).query("curve == 'beta'"), "x", _by(view), name, from_zero=True, **axes)
     return chart or view.having(term="beta", age=30).forest()
 
 
@@ -147,6 +154,43 @@ def shares(view: View) -> Chart:
     return _remarked(
         chart, _RULES + (" Some shares trade off exactly and are not identified one by one." if tied else "")
     )
+
+
+def tfr_trend(view: View) -> Chart:
+    fit, by = view.result, view.result.by
+    assert isinstance(fit, Fit)
+    assert isinstance(fit._model, FittedFamily)
+    points = _points(view)
+    groups = list(points[by].unique()) if by else [None]
+    with using_level(fit.level):
+        implied = [
+            {**dict.fromkeys(_by(view), group), "curve": "implied by each date's habits", "x": year, **numbers}
+            for group in groups[: len(COLOURS) + 1]
+            for year, numbers in fit._model.implied_tfr(group).items()
+        ]
+    direct = points.query("curve == 'direct_tfr'").assign(curve="direct rates")
+    rows = pd.concat([pd.DataFrame(implied), direct] if 2 * len(groups) <= len(COLOURS) else [pd.DataFrame(implied)])
+    axes = {"x_label": "Year", "y_label": "Births per woman", "from_zero": True}
+    if (chart := view.curves(rows, "x", [*_by(view), "curve"], describe_term("tfr")[0], **axes)) is None:
+        raise InputError("There are too many groups for one figure. Choose some with group=.")
+    remark = (
+        "Every implied rate uses the recent marriage rates. A direct rate is of five years, and takes its oldest ages "
+        "from the period after."
+    )
+    return _remarked(chart, remark)
+
+
+def pi_trend(view: View) -> Chart:
+    view = view.having(term="pi_by_year")
+    return view.term_curves("year", from_zero=True) or view.forest()
+
+
+def share_trend(view: View) -> Chart:
+    view = view.having(term="share_by_year")
+    rows = view.select(view.result._table)
+    commonest = rows.groupby("rule", sort=False)["estimate"].max().nlargest(_RULES_SHOWN).index
+    view = view.having(rule=list(commonest))
+    return _remarked(view.term_curves("year", from_zero=True) or view.forest(), _RULES)
 
 
 def married(view: View) -> Chart:

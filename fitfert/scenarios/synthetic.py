@@ -132,7 +132,8 @@ class SyntheticTruth:
         SyntheticTruth
         """
         trends = {"size_trend": -0.7, "son_trend": -0.15, "pi_trend": -0.05, "marriage_trend": 0.8}
-        return cls(**{"pi_spread": 0.4, "failure": 0.01} | trends | parameters)
+        usual: dict[str, Any] = {"pi_spread": 0.4, "failure": 0.01, **trends}
+        return cls(**usual | parameters)
 
     def __post_init__(self) -> None:
         for name in ("pi", "pi_first", "girl_ratio", "rest_mean", "rest_shape"):

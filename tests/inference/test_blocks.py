@@ -44,6 +44,7 @@ class ShrunkMean(Likelihood):
         self.x, self.design, self.parameters = x, Design.of(len(x)), [Parameter("mean", 0, -100, 100, "linear")]
 
     observations = property(lambda self: len(self.x))
+    data_key = property(lambda self: self.x)
 
     def value(self, theta):
         return -((self.x - theta[0]) ** 2).sum() / 2

@@ -57,8 +57,8 @@ class _Births:
 
     def __init__(self, likelihood: FamilyLikelihood, recursion: Recursion) -> None:
         self.spells = spells = recursion.spells
-        self._expectations, sample = Expectations(recursion), likelihood.sample
-        size, daughters = (sample.sons + sample.daughters)[:, 1], sample.daughters[:, 1]
+        self._expectations, data = Expectations(recursion), likelihood.data
+        size, daughters = (data.sons + data.daughters)[:, 1], data.daughters[:, 1]
         family = np.where(size < 5, size * (size + 1) // 2 + daughters, len(_FAMILIES) - 1)
         self._mother = ~spells.first & (spells.window > 0)
         entry = np.flatnonzero(np.diff(spells.woman, prepend=-1))
@@ -70,7 +70,7 @@ class _Births:
         self._interval = np.where(spells.first, _START[FIRST], _START[LATER])
         # The months of a spell that had passed by the month before her interview, in the latest round's calendar.
         interview = likelihood.survey.women["interview_cmc"].to_numpy()[spells.woman]
-        now = np.where(likelihood.sample.histories.last_round[spells.woman], interview, likelihood.spec.calendar.cmc)
+        now = np.where(likelihood.data.histories.last_round[spells.woman], interview, likelihood.spec.calendar.cmc)
         self._elapsed = now - 1 - spells.cmc
 
     def parts(self, tables: Tables | None) -> Iterator[tuple[Array | int, Array]]:
@@ -120,7 +120,7 @@ class _Sexes:
     """The births that give δ, by their order. A model without δ has none."""
 
     def __init__(self, likelihood: FamilyLikelihood) -> None:
-        self._likelihood, children = likelihood, likelihood.sample.histories.children
+        self._likelihood, children = likelihood, likelihood.data.histories.children
         self.children = children[sexed_births(children) & bool(likelihood.spec.natural)]
         self._cell = _START[BOYS] + np.minimum(self.children.order.astype(int), len(_ORDERS)) - 1
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fitfert.core.caveat import Caveat
-from fitfert.forward.births import cohort_schedules
 from fitfert.inference.blocks import Block
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.likelihood import Likelihood
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
     from fitfert.models.family.likelihood import FamilyLikelihood
 
 _PLAUSIBLE_REST = (1.0, 30.0)
-_DRAWS_FOR_CURVES = 200
 
 
 def rows(likelihood: FamilyLikelihood, estimates: Estimates) -> list[dict[str, Any]]:
@@ -34,7 +32,7 @@ def rows(likelihood: FamilyLikelihood, estimates: Estimates) -> list[dict[str, A
     if spec.trend.names:
         found += _over_time(likelihood, estimates)
     values = dict(zip(estimates.names, estimates.centre.tolist(), strict=True))
-    found += sex_preference_rows(likelihood.sample, likelihood.recursion, likelihood.design, values)
+    found += sex_preference_rows(likelihood.data, likelihood.recursion, likelihood.design, values)
     totals = {"women": float(len(likelihood.recursion.woman))}
     if estimates.criteria:
         totals |= {"log_likelihood": estimates.criteria.log_likelihood, "aic": estimates.criteria.aic}
@@ -60,16 +58,11 @@ def _over_time(likelihood: FamilyLikelihood, estimates: Estimates) -> list[dict[
 
 
 def curves(likelihood: FamilyLikelihood, estimates: Estimates) -> list[dict[str, Any]]:
-    """β by age; and with a trend, the TFR that each knot's habits imply, and the direct TFR of each period."""
+    """β by age; and with a trend, the direct TFR of each period."""
     spec = likelihood.spec
     points = spec.sterility.curves(estimates)
     if not spec.trend.names:
         return points
-    few = estimates.fewer(_DRAWS_FOR_CURVES)
-    for knot, years_before in enumerate(spec.calendar.knots):
-        (schedule,) = cohort_schedules(spec.process(few, knot), ["fitted"])
-        numbers = few.derived(schedule.births.sum(axis=1), "log")
-        points.append({"curve": "tfr", "x": spec.calendar.year - years_before, **numbers})
     return points + [{"curve": "direct_tfr", "x": year, **x} for year, x in tfr_by_period(likelihood.survey).items()]
 
 

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+from fitfert.forward.births import cohort_schedules
 from fitfert.forward.process import Processes
 from fitfert.inference.fitted_model import FittedModel
 from fitfert.models.family.specification import FamilySpecification
 from fitfert.models.family.trend import KNOTS
+
+_DRAWS = 200
 
 
 class FittedFamily(FittedModel):
@@ -22,6 +25,14 @@ class FittedFamily(FittedModel):
     @property
     def specification(self) -> FamilySpecification:
         return FamilySpecification.from_settings(self.settings)
+
+    def implied_tfr(self, group: str | None) -> dict[float, dict[str, float]]:
+        """The TFR that the habits of each knot imply, by its date, at the recent marriage rates."""
+        spec, few, found = self.specification, self.estimates[group].fewer(_DRAWS), {}
+        for knot, years_before in enumerate(spec.calendar.knots):
+            (schedule,) = cohort_schedules(spec.process(few, knot), ["fitted"])
+            found[spec.calendar.year - years_before] = few.derived(schedule.births.sum(axis=1), "log")
+        return found
 
     def processes(self) -> Processes:
         groups = {group: self.specification.process(estimates) for group, estimates in self.estimates.items()}

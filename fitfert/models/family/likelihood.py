@@ -19,15 +19,15 @@ from fitfert.inference.ties import equivalent_solutions
 from fitfert.models.family import findings
 from fitfert.models.family.checks import Checks
 from fitfert.models.family.children import ChildLikelihood, sex_likelihood
+from fitfert.models.family.data import FamilyData
 from fitfert.models.family.premarital import LEAST_CONCEPTIONS, PremaritalLikelihood
 from fitfert.models.family.recursion import Recursion, Tables
-from fitfert.models.family.sample import FamilySample
 from fitfert.models.family.specification import FamilySpecification
 from fitfert.models.feticide.sexes import omission_warnings
 from fitfert.models.marriage.model import MarriageLikelihood, recent_years
 from fitfert.survey.data import Survey
 
-_ROUGH_WOMEN = 5_000
+_ROUGH_WOMEN = 3_000
 _MOST_STARTS = 3
 
 
@@ -43,14 +43,14 @@ class FamilyLikelihood(Likelihood):
         self.spec, self.design, self.survey = spec, survey._design, survey
         self.parameters = fix(parameters_of(*spec.blocks), fixed)
         self.derived = parameters_of(*spec.shares_at_knots[1:])
-        self.sample = FamilySample(survey, spec, cohort, unions)
-        self.thin, self.notes, self.warnings = self.sample.check(self.parameters)
-        self.recursion = self.sample.recursion()
+        self.data = FamilyData(survey, spec, cohort, unions)
+        self.thin, self.notes, self.warnings = self.data.check(self.parameters)
+        self.recursion = self.data.recursion()
         self._latest_scores: tuple[Array, Array, Array] | None = None
         self._add_sides(fixed)
 
     def _add_sides(self, fixed: Mapping[str, float]) -> None:
-        survey, spec, children = self.survey, self.spec, self.sample.histories.children
+        survey, spec, children = self.survey, self.spec, self.data.histories.children
         years = recent_years(survey) if "recent" in spec.additions else None
         latest = children.recent & children.last_round if years else np.ones(len(children), bool)
         self.sides = (
@@ -69,7 +69,7 @@ class FamilyLikelihood(Likelihood):
 
     def tables(self, theta: Array) -> Tables:
         values = self.values(theta)
-        return self.sample.tables(values, self.spec.trend.shares(self.spec.shares.columns(values), values))[0]
+        return self.data.tables(values, self.spec.trend.shares(self.spec.shares.columns(values), values))[0]
 
     @property
     def observations(self) -> float:
@@ -78,7 +78,7 @@ class FamilyLikelihood(Likelihood):
     @property
     def data_key(self) -> Array:
         spells = self.recursion.spells
-        return np.array([len(spells), spells.weight @ spells.window, spells.weight @ self.sample.length])
+        return np.array([len(spells), spells.weight @ spells.window, spells.weight @ self.data.length])
 
     def value(self, theta: Array) -> float:
         return float(self.recursion.weight @ self.recursion.by_woman(self.tables(theta)))
@@ -87,9 +87,9 @@ class FamilyLikelihood(Likelihood):
         """By the chain rule, from the women back to f, W and β, and from those to the parameters."""
         spec, values = self.spec, self.values(theta)
         recent = spec.shares.columns(values)
-        tables, series = self.sample.tables(values, spec.trend.shares(recent, values))
+        tables, series = self.data.tables(values, spec.trend.shares(recent, values))
         value, by = self.recursion.value_and_derivatives(tables)
-        by_shares = by.going_on.reshape(len(by.going_on), -1) @ self.sample.unmet.reshape(-1, len(recent))
+        by_shares = by.going_on.reshape(len(by.going_on), -1) @ self.data.unmet.reshape(-1, len(recent))
         by_recent, gradient = spec.trend.share_gradient(recent, values, by_shares)
         gradient |= spec.shares.named(by_recent) | series.gradient(by.series)
         return value, self.vector(gradient | spec.sterility.gradient(values, by.beta * tables.beta))
@@ -119,7 +119,7 @@ class FamilyLikelihood(Likelihood):
     @cached_property
     def some_women(self) -> Recursion:
         """A few thousand of the women, weighted up, for what is needed only roughly."""
-        return self.sample.recursion(_ROUGH_WOMEN) if len(self.recursion.woman) > _ROUGH_WOMEN else self.recursion
+        return self.data.recursion(_ROUGH_WOMEN) if len(self.recursion.woman) > _ROUGH_WOMEN else self.recursion
 
     def rough_information(self, theta: Array) -> Array:
         scores = parameter_jacobian(lambda x: self.some_women.by_woman(self.tables(x)), theta, self.parameters)
@@ -163,7 +163,7 @@ class FamilyLikelihood(Likelihood):
         return starts
 
     def share_sums(self) -> Array:
-        return self.sample.share_sums()
+        return self.data.share_sums()
 
     def compare(self, theta: Array) -> Comparison:
         return Checks(self).compare(theta)

@@ -101,7 +101,7 @@ class FamilyBuilding(Model):
         check_survey("FamilyBuilding", survey)._require("the family model", "marriage_cmc", childless=True)
         self._use(survey, by)
         listed = without.split(",") if isinstance(without, str) else without
-        absent = {check_choice("without", name.strip(), *ADDITIONS) for name in listed}
+        absent = {check_choice("without", name.strip(), *ADDITIONS) for name in listed if name}
         additions = () if classic else tuple(name for name in ADDITIONS if name not in absent)
         self._specification = FamilySpecification(
             rule_list(DEFAULT_RULES if rules is None else rules),

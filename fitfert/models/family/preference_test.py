@@ -17,40 +17,40 @@ from scipy import stats
 
 from fitfert.core.arrays import Array
 from fitfert.inference.boundary_test import one_sided_test
+from fitfert.models.family.data import FamilyData
 from fitfert.models.family.recursion import Recursion
-from fitfert.models.family.sample import FamilySample
 from fitfert.survey.design import Design
 
 # Among larger families so few rules are still unmet that a handful of women would decide the test.
 _MOST_CHILDREN = 5
 
 
-def _blind(sample: FamilySample, male_share: float) -> Array:
-    """`sample.unmet`, averaged over the sexes of as many children."""
-    children = sample.sons + sample.daughters
+def _blind(data: FamilyData, male_share: float) -> Array:
+    """`data.unmet`, averaged over the sexes of as many children."""
+    children = data.sons + data.daughters
     sizes = np.arange(children.max() + 1)
     size, sons = sizes[:, None], sizes[None, :]
     chances = stats.binom.pmf(sons, size, male_share)
-    unmet = [(chances * ~rule.met(sons, size - sons)).sum(axis=1) for rule in sample.spec.rules]
+    unmet = [(chances * ~rule.met(sons, size - sons)).sum(axis=1) for rule in data.spec.rules]
     return np.asarray(np.transpose(unmet)[children])
 
 
 def sex_preference_rows(
-    sample: FamilySample, recursion: Recursion, design: Design, values: Mapping[str, float]
+    data: FamilyData, recursion: Recursion, design: Design, values: Mapping[str, float]
 ) -> list[dict[str, Any]]:
     """The test's row, or none if no listed rule asks for a sex."""
-    spec, spells, children = sample.spec, recursion.spells, sample.histories.children
+    spec, spells, children = data.spec, recursion.spells, data.histories.children
     asks = np.array([bool(rule.sons or rule.daughters) for rule in spec.rules])
     living = (children.alive != 0) & ~np.isnan(children.male)
     if not asks.any() or not living.any():
         return []
-    blind = _blind(sample, float(np.average(children.male[living], weights=children.weight[living])))
+    blind = _blind(data, float(np.average(children.male[living], weights=children.weight[living])))
     shares = np.array([block.columns(values) for block in spec.shares_at_knots])
-    tables = sample.tables(values, shares)[0]
+    tables = data.tables(values, shares)[0]
     # A little of every rule keeps a stop after any family possible, and so every score finite.
     going_on = np.einsum("kr,fsr->kfs", 0.99 * shares + 0.01 / len(asks), blind) + 1e-9
     by_going_on = recursion.trace(tables._replace(going_on=going_on), derivatives=True).by_going_on
-    contrast = (sample.unmet - blind)[..., asks] * (sample.sons + sample.daughters <= _MOST_CHILDREN)[..., None]
+    contrast = (data.unmet - blind)[..., asks] * (data.sons + data.daughters <= _MOST_CHILDREN)[..., None]
     scores = sum(
         design.tally(spells.woman, spells.family, by_going_on[:, side], len(contrast)) @ contrast[:, side]
         for side in range(2)

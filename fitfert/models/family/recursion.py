@@ -111,7 +111,7 @@ def _recursion(
     found = np.empty(part[1] - part[0])
 
     for i in range(part[0], part[1]):
-        start, count = first_spell[i], first_spell[i + 1] - first_spell[i]
+        start, count = np.int64(first_spell[i]), np.int64(first_spell[i + 1]) - np.int64(first_spell[i])
         for k in range(n):
             chance[k] = states[k]
         for s in range(count):
@@ -196,7 +196,7 @@ class _Windows:
         np.maximum.at(length, key.ravel(), np.repeat(spells.window + 1, 4).astype(np.int64))
         offset, used = np.append(0, length.cumsum()), np.flatnonzero(length)
         self.rows = (np.append(offset[used], offset[-1]), used // ages, used % ages * age_step, used // ages >= knots)
-        self.corners = offset[key].astype(np.int32)
+        self.corners = offset[key].astype(np.uint32)
         self.weights = np.column_stack([x * y for x in (1 - earlier, earlier) for y in (1 - older, older)])
 
 
@@ -234,9 +234,10 @@ class Recursion:
         assert np.diff(first_spell).max() <= _MOST_SPELLS
         self.woman, self.weight = final.woman, final.weight
         self._open = _Windows(final, self.row[self.last], self.earlier[self.last], *self._layout)
-        corners = self._open.corners + final.window[:, None].astype(np.int32)
-        self._women = (first_spell, self.weight, corners, self._open.weights)
-        knot, family, row, length = (x.astype(np.int32) for x in (self.knot, spells.family, self.row, length))
+        corners = self._open.corners + final.window[:, None].astype(np.uint32)
+        # Unsigned indices spare the compiled loops a test for negative ones.
+        self._women = (first_spell.astype(np.uint32), self.weight, corners, self._open.weights)
+        knot, family, row, length = (x.astype(np.uint32) for x in (self.knot, spells.family, self.row, length))
         self._spells = (knot, self.earlier, family, row, length)
         # The ages of her last delivery and of a delivery at which she entered. −1 stands for neither.
         entry = spells[first_spell[:-1]]
@@ -297,7 +298,7 @@ class Expectations:
         sums = _running_sums(tables.series, tables.beta, windows.rows, recursion._states)
 
         def delivered_by(months: Array | int) -> Array:
-            within = np.clip(months, 0, recursion.spells.window).astype(np.int32)
+            within = np.clip(months, 0, recursion.spells.window).astype(np.uint32)
             return np.asarray(_delivered_by(states, sums, windows.corners, windows.weights, within))
 
         return delivered_by

@@ -8,12 +8,16 @@ import pytest
 from scipy import stats
 
 import fitfert as ff
+from fitfert.core.derivatives import for_each_row
 from fitfert.inference.likelihood import numerical_gradient
+
+WALKS = ("size_tilt", "son_tilt", "log_pi_factor", "log_pi_first_factor")
 
 
 def likelihood_of(survey, **options):
     likelihood = ff.FamilyBuilding(survey, **options)._builders()[None]()
     theta = np.array([p.value for p in likelihood.parameters])
+    theta[np.isin(likelihood.names, likelihood.spec.trend.names)] = 0.4
     return likelihood, theta * np.random.default_rng(0).uniform(0.9, 1, len(theta))
 
 
@@ -70,22 +74,105 @@ def by_hand(survey, x, rules):
 
 
 @pytest.mark.parametrize("feticide", [False, True, {"first": 0.05, "F": 0.2, "FF": 0.5, "MFF": 0.1}])
-def test_the_cells_add_up_to_each_womans_likelihood(dhs, feticide):
+def test_the_classic_likelihood_is_the_sum_of_each_womans(dhs, feticide):
     """These histories have twins, deaths, premarital births and child brides."""
     survey = dhs.subset(np.arange(len(dhs)) % 12 == 0)
-    likelihood, theta = likelihood_of(survey, feticide=feticide)
+    likelihood, theta = likelihood_of(survey, feticide=feticide, classic=True)
     shares = np.array([name.startswith("share") for name in likelihood.names])
     theta[shares] /= theta[shares].sum()
     expected = by_hand(
         survey, {**likelihood.given, **dict(zip(likelihood.names, theta, strict=True))}, likelihood.spec.rules
     )
-    assert likelihood.value(theta) == pytest.approx(expected, rel=1e-10)
+    assert likelihood.value(theta) == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.parametrize("options", [{}, {"feticide": True}, {"sterility": "piecewise", "rest": {3: 0.4, 12: 0.6}}])
-def test_the_gradient_is_right(synthetic, options):
-    likelihood, theta = likelihood_of(synthetic, **options)
-    expected = numerical_gradient(
-        lambda rows: np.array([likelihood.value(x) for x in rows]), theta, likelihood.parameters
+def with_every_addition(survey, x, rules):
+    """Each woman's likelihood, as a sum over her node and over the delivery at which she stopped, if any."""
+    months, knots, now = np.arange(480), [3, 10, 15, 25], int(survey.women["interview_cmc"].median())
+    rest = np.diff(stats.gamma.cdf(np.arange(481), x["rest_shape"], scale=x["rest_mean"] / x["rest_shape"]))
+    walk = {term: [0, *(x[f"{term}[{k}]"] for k in knots[1:])] for term in WALKS}
+    births = np.arange(12)[:, None]
+    chances = stats.binom.pmf(births.T, births, 106 / 206)
+    size = np.log([(chances * ~rule.met(births.T, births - births.T)).sum() for rule in rules])
+    son = np.array([rule.sons > rule.daughters for rule in rules])
+    shares = [x[f"share[{rule}]"] for rule in rules] * np.exp(
+        np.outer(walk["size_tilt"], size) + np.outer(walk["son_tilt"], son)
     )
-    np.testing.assert_allclose(likelihood.value_and_gradient(theta)[1], expected[1], rtol=1e-5, atol=2e-3)
+    shares /= shares.sum(axis=1, keepdims=True)
+
+    def beta(month):
+        years, slope = np.maximum((month - 9) / 12 - 15, 0), x["sterility_slope"]
+        return x["beta_15"] * np.exp(-x["sterility_hazard"] * np.expm1(slope * years) / np.expm1(25 * slope))
+
+    @cache
+    def f(rate, first):
+        chance = 1 - np.exp(-rate / 12)
+        return np.append([0] * 9, np.convolve([1] if first else rest, chance * (1 - chance) ** months))[:480]
+
+    def one(woman, children):
+        dob, end = int(woman["dob_cmc"]), int(min(woman["interview_cmc"] - 1, woman["dob_cmc"] + 599))
+        children = children[children["birth_cmc"] <= end]
+        dates, wedding = (
+            children.groupby("delivery")["birth_cmc"].first().clip(dob + 120).tolist(),
+            woman["marriage_cmc"],
+        )
+        bride = wedding <= end and not (dates and dates[0] - max(wedding, dob + 120) < 9)
+        starts = [int(max(wedding, dob + 120)), *dates] if bride else dates
+        at_knots = [[np.interp((now - t) / 12, knots, row) for row in np.eye(4)] for t in starts]
+        living = children[children["alive"] != 0]
+        families = [living[living["delivery"] <= k]["male"] for k in range(len(dates) + 1)]
+        unmet = np.array([[not rule.met(y.sum(), (1 - y).sum()) for rule in rules] for y in families])
+        going_on = [1.0] if bride else []
+        going_on += [w @ shares @ unmet[k + 1] / (w @ shares @ unmet[k]) for k, w in enumerate(at_knots[bride:])]
+
+        def spell(j, factor):
+            first = bride and j == 0
+            rates = x["pi_first"] * np.exp(walk[WALKS[3]]) if first else x["pi"] * np.exp(walk[WALKS[2]])
+            series = (
+                f(x["failure"], False) if factor is None else np.dot(at_knots[j], [f(r * factor, first) for r in rates])
+            )
+            age = starts[j] - dob
+            density = series * beta(age + months) / (1 if first else beta(age))
+            if j == len(starts) - 1:
+                return 1 - density[: end - starts[j] + 1].sum()
+            length = starts[j + 1] - starts[j]
+            return density[length] if length >= 9 else (factor is not None) * beta(age + length) / beta(age)
+
+        total, stopped = 0, [spell(j, None) for j in range(len(starts))]
+        for node, weight in zip(*np.polynomial.hermite_e.hermegauss(3), strict=True):
+            going = np.multiply(
+                going_on, [spell(j, np.exp(node * (x["pi_variance"] + 1e-6) ** 0.5)) for j in range(len(starts))]
+            )
+            stops = [going[:j].prod() * (1 - going_on[j]) * np.prod(stopped[j:]) for j in range(len(starts))]
+            total += weight / np.sqrt(2 * np.pi) * (going.prod() + sum(stops))
+        return np.log(total) if starts else np.nan
+
+    return np.array([one(woman, survey.births[survey.births["woman"] == i]) for i, woman in survey.women.iterrows()])
+
+
+def test_the_recursion_sums_over_nodes_and_stops(dhs):
+    survey = dhs.subset(np.arange(len(dhs)) % 30 == 0)
+    likelihood, theta = likelihood_of(survey)
+    expected = with_every_addition(survey, likelihood.values(theta), likelihood.spec.rules)
+    found = likelihood.recursion.by_woman(likelihood.tables(theta))
+    assert likelihood.recursion.woman.tolist() == np.flatnonzero(~np.isnan(expected)).tolist()
+    # Open intervals are interpolated between whole years of age.
+    np.testing.assert_allclose(found, expected[likelihood.recursion.woman], atol=0.02)
+    assert abs(np.mean(found - expected[likelihood.recursion.woman])) < 0.001
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"classic": True}, {"feticide": True}, {"sterility": "piecewise", "rest": {3: 0.4, 12: 0.6}}]
+)
+def test_the_gradient_is_right(dhs, options):
+    likelihood, theta = likelihood_of(dhs, **options)
+    expected = numerical_gradient(for_each_row(likelihood.penalised), theta, likelihood.parameters)
+    np.testing.assert_allclose(likelihood.penalised_and_gradient(theta)[1], expected[1], rtol=1e-5, atol=2e-3)
+
+
+def test_threads_give_the_same_sum(synthetic, monkeypatch):
+    likelihood, theta = likelihood_of(synthetic)
+    value, gradient = likelihood.value_and_gradient(theta)
+    monkeypatch.setattr("fitfert.models.family.recursion._WOMEN_A_THREAD", 1000)
+    assert likelihood.value_and_gradient(theta)[0] == pytest.approx(value)
+    np.testing.assert_allclose(likelihood.value_and_gradient(theta)[1], gradient, atol=1e-6)

@@ -25,7 +25,7 @@ LEAST_WIVES, LEAST_INTERVALS = 60, 30
 _LEAST_GOING_ON = 1e-11
 
 
-class FamilySample:
+class FamilyData:
     """Attributes
     ----------
     unmet : array
@@ -47,10 +47,10 @@ class FamilySample:
 
     def recursion(self, women: int | None = None) -> Recursion:
         """Of every woman, or of about this many, taken at even steps and weighted up."""
-        spec, spells, rows = self.spec, self.histories.spells, slice(None)
+        spec, spells, rows = self.spec, self.histories.spells, np.ones(len(self.length), bool)
         if women is not None:
             place = np.cumsum(np.diff(spells.woman, prepend=-1) != 0) - 1
-            rows = np.isin(place, np.linspace(0, place[-1], women).astype(int))  # type: ignore[assignment]
+            rows = np.isin(place, np.linspace(0, place[-1], women).astype(int))
             spells = replace(spells[rows], weight=spells.weight[rows] * (place[-1] + 1) / women)
         states = (*factor_nodes(bool(spec.spread.names))[1].tolist(), 0.0)
         position, knots = spec.calendar.position(spells.cmc), len(spec.calendar.knots)
