@@ -20,7 +20,7 @@ from fitfert.bayes.density import AdjustedLikelihood
 QUICK = {"chains": 1, "cores": 1, "draws": 400, "tune": 250, "progress": False}
 TARGET = "90% or more, clustered and weighted"
 EVERY_RULE = replace(
-    coverage_family.TRUTH,
+    coverage_family.STATIONARY,
     rules="1C=0.02,2C=0.25,3C=0.1,4C=0.02,1S=0.03,1S2C=0.2,1S1D=0.1,2S=0.1,2S1D=0.03,2S2D=0.02,none=0.13",
 )
 
@@ -89,14 +89,14 @@ def clustered_selection(seed):
 
 
 def clustered_family(seed, truth, completed):
-    model = ff.FamilyBuilding(ff.synthetic_survey(seed=seed, truth=truth))
+    model = ff.FamilyBuilding(ff.synthetic_survey(seed=seed, truth=truth), classic=True)
     return coverage_family.covered(model.sample(seed=seed, approximate=True, **QUICK), truth, completed)
 
 
 def pooled_family(seed, states=4):
     """The share of the states whose intervals hold the truth."""
-    truth = coverage_family.TRUTH
-    model = ff.FamilyBuilding(ff.synthetic_survey(states=states, seed=seed, truth=truth), by="state")
+    truth = coverage_family.STATIONARY
+    model = ff.FamilyBuilding(ff.synthetic_survey(states=states, seed=seed, truth=truth), classic=True, by="state")
     posterior, shares = model.sample(seed=seed, approximate=True, **QUICK), coverage_family.true_shares(truth)
     found = [
         {
@@ -136,7 +136,7 @@ def selection(replicates):
 
 
 def family(replicates):
-    for name, truth in (("five rules empty", coverage_family.TRUTH), ("every rule followed", EVERY_RULE)):
+    for name, truth in (("five rules empty", coverage_family.STATIONARY), ("every rule followed", EVERY_RULE)):
         found = replicate(clustered_family, replicates, truth, coverage_family.completed_size(truth))
         report(f"Family model, approximate, {name}", found, TARGET)
 

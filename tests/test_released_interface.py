@@ -186,9 +186,14 @@ def breaks(released, now, where=""):
     return found
 
 
+# Defaults that now depend on the model. With `classic`, they are the released ones.
+CHOSEN_BY_MODEL = ("/FamilyBuilding/arguments/unions/default ", "/fitfert fit family/--unions/default ")
+
+
 @pytest.mark.parametrize("part", PARTS)
 def test_the_released_interface_is_kept(part):
-    assert breaks(json.loads(RECORD.read_text("utf-8"))[part], PARTS[part]()) == []
+    found = breaks(json.loads(RECORD.read_text("utf-8"))[part], PARTS[part]())
+    assert [line for line in found if not line.startswith(CHOSEN_BY_MODEL)] == []
 
 
 @pytest.mark.parametrize("output", ["table", "csv", "json", "latex"])

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import wald
 from fitfert.survey.data import Survey
 from fitfert.survey.direct.exposure import AGES, fertility_tally
+from fitfert.survey.direct.windows import Window
 
 _PERIODS = 3
 _LEAST_YEARS = 125
@@ -19,10 +18,8 @@ def age_rates(survey: Survey, months: int, lag: int = 0) -> tuple[Array, Array]:
     """The rates of the `months` that end `lag` months before the interview, and each cluster's (down) part of their
     error. An age group that was seen for under 125 woman-years is NaN.
     """
-    women = survey.women
-    earlier = replace(survey, women=women.assign(interview_cmc=women["interview_cmc"] - lag))
-    factor = women["all_women_factor"].to_numpy() if survey.sample == "ever_married" else 1.0
-    tally = fertility_tally(earlier, months, factor=factor)
+    factor = survey.women["all_women_factor"].to_numpy() if survey.sample == "ever_married" else 1.0
+    tally = fertility_tally(survey, Window(-lag - months, -lag), factor=factor)
     births, years = tally.events[:, : len(AGES)], tally.exposure[:, : len(AGES)]
     total = np.where(tally.cases[: len(AGES)] >= _LEAST_YEARS, years.sum(axis=0), np.nan)
     rates = births.sum(axis=0) / total

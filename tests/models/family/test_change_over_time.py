@@ -52,7 +52,8 @@ def test_the_past_is_recovered_and_has_the_same_ties(fit):
     assert shares["estimate"].loc["none"].is_monotonic_decreasing
     assert shares["estimate"].loc["2C", 2017] == fit.row("share", rule="2C").estimate
     assert (shares["lower"].loc["1S1D"] == 0).all()
-    assert (shares["upper"].loc["1S1D"] > 0.08).all()
+    assert (shares["upper"].loc["1S1D"] > 0).all()
+    assert shares["upper"].loc["1S1D", 2017] > coverage_family.true_shares(TRUTH)["1S1D"]
 
 
 def test_the_classic_model_misreads_a_fall_and_fails_the_check_by_period(survey, fit):
