@@ -51,8 +51,11 @@ def coverage(replicates):
     report("95% intervals in 8,000 clustered synthetic women, over nine families", pd.DataFrame(covered), "95%")
 
 
-def couples(mixture):
-    """By following every order of births: the couples who reach each family, those who go on, and births per couple."""
+def couples(mixture, delta=0.0, stay_fecund=STAY_FECUND):
+    """By following every order of births: the couples who reach each family, those who go on, and births per couple.
+
+    `delta` is the share of female fetuses aborted in families of daughters alone.
+    """
     reach, go_on, births = {}, {}, 0.0
     for rule, share in zip(mixture.rules, mixture.shares, strict=True):
         going = {(0, 0): share}
@@ -60,24 +63,37 @@ def couples(mixture):
             births += sum(going.values())
             born = {}
             for (sons, daughters), mass in going.items():
-                for family, chance in (
-                    ((sons + 1, daughters), NATURAL_MALE_SHARE),
-                    ((sons, daughters + 1), 1 - NATURAL_MALE_SHARE),
-                ):
+                aborted = delta * (1 - NATURAL_MALE_SHARE) if daughters and not sons else 0
+                boy = NATURAL_MALE_SHARE / (1 - aborted)
+                for family, chance in (((sons + 1, daughters), boy), ((sons, daughters + 1), 1 - boy)):
                     born[family] = born.get(family, 0) + mass * chance
-            going = {family: STAY_FECUND * mass for family, mass in born.items() if not rule.met(*family)}
+            going = {family: stay_fecund * mass for family, mass in born.items() if not rule.met(*family)}
             for family, mass in born.items():
                 reach[family] = reach.get(family, 0) + mass
                 go_on[family] = go_on.get(family, 0) + going.get(family, 0)
     return reach, go_on, births
 
 
-def known_table(text, mothers):
+def known_table(text, mothers, **population):
     """The expected table of so many mothers under a mixture, and its true effect of sex preference."""
     mixture = as_mixture(text)
-    reach, go_on, births = couples(mixture)
+    reach, go_on, births = couples(mixture, **population)
     rows = [(*x, go_on[x] / reach[x], round(mothers * reach[x])) for x in FAMILIES if reach.get(x)]
-    return pd.DataFrame(rows, columns=["sons", "daughters", "progression", "n"]), births - couples(mixture.twin)[2]
+    effect = births - couples(mixture.twin, **population)[2]
+    return pd.DataFrame(rows, columns=["sons", "daughters", "progression", "n"]), effect
+
+
+def indian_tables():
+    fit = quietly(ff.StoppingRules("nfhs_progression", by="education,area,period").fit)
+    print(f"The 16 NFHS tables: a summed χ² of {fit.gof().chi2:.1f} (target: under 15)")
+
+
+def broken_assumptions():
+    for population in ({}, {"delta": 0.4}, {"stay_fecund": 0.95}):
+        table, effect = known_table(MIXTURES["son preference"], 20_000, **population)
+        row = quietly(ff.StoppingRules(table).fit).row("preference_effect")
+        found = f"{row.estimate:.2f} ({row.lower:.2f} to {row.upper:.2f})"
+        print(f"An exact table with {population or 'the assumptions met'}: an effect of {found} for {effect:.2f}")
 
 
 def rules_study(replicates):
@@ -112,6 +128,8 @@ def main(replicates=200):
             rates = found[found["term"] == term].groupby("composition")["rejects"].mean()
             print(f"  {term:<32}{rates.mean():6.1%}, and from {rates.min():.1%} to {rates.max():.1%} by family")
     coverage(replicates)
+    indian_tables()
+    broken_assumptions()
     rules_study(replicates // 2)
 
 

@@ -100,6 +100,7 @@ _SPECIAL = {
     ("daughters", 1): "1 daughter",
     ("composition", "0M0F"): "no children",
     ("rule", "ideals"): "stated ideals",
+    ("covariate", "mother_age"): "mother's age",
 }
 _PATTERNS = {
     "earlier": "after {}",
@@ -117,6 +118,8 @@ def describe_term(term: str, kind: str = "") -> tuple[str, str]:
     """A term's name and unit, in a result of this kind."""
     if (kind, term) == ("preference", "progression"):
         return "Another birth within five years", "share"
+    if (kind, term) == ("rules", "preference_effect"):
+        return _TERMS[term][0], "births per couple"
     if term.endswith("_difference"):
         name, unit = describe_term(term.removesuffix("_difference"), kind)
         return f"{name}, difference{' from all-boy families' if kind == 'preference' else ''}", unit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,7 @@ class ProgressionTable:
         families = list(zip(sons, daughters, strict=True))
         for i, family in enumerate(families):
             if family in families[:i]:
-                others = [name for name in table.columns if name not in COLUMNS and len(set(table.text(name))) > 1]
+                others = [name for name in table.columns if name not in COLUMNS and _groups_by(table, name, families)]
                 raise InputError(
                     f"{table.where(i)}: sons = {family[0]:g} with daughters = {family[1]:g} is listed twice. Keep "
                     f"one population, or give --by the columns that tell them apart: {', '.join(others) or 'none do'}."
@@ -60,6 +61,11 @@ class ProgressionTable:
             notes.append("progression was read as per cent.")
         size, note = _sizes(table, ratio / unit, unit)
         return cls(sons[used].astype(int), daughters[used].astype(int), ratio / unit, size, (*notes, note))
+
+
+def _groups_by(table: Table, name: str, families: list[tuple[float, float]]) -> bool:
+    """Whether a column could name populations: it varies, and has no more values than a family has rows."""
+    return 1 < len(set(table.text(name))) <= max(Counter(families).values())
 
 
 def _sizes(table: Table, ratio: Array, unit: int) -> tuple[Array, str]:

@@ -44,13 +44,17 @@ class Line:
 
 @dataclass(frozen=True)
 class Entry:
-    """One tidy row, and its place: its `column`, its `panel` (the term) and its `label` within that."""
+    """One tidy row, and its place: its `column`, its `panel` (the term) and its `label` within that.
+
+    `mark` points to a warning, where no heading or label is its group's alone.
+    """
 
     source: str
     row: dict[str, Any]
     column: tuple[str, ...]
     panel: str
     label: str
+    mark: str = ""
 
     @property
     def count(self) -> float | None:
@@ -105,6 +109,7 @@ def entries(
     if across is None:
         across = groups if 0 < len({row.get(result.by or "") for row in rows}) <= _MOST_GROUPS_ACROSS else []
     across = [name for key in across for name in (groups if key == "group" else [key])]
+    split = 0 < len(set(groups) & set(across)) < len(groups)
 
     def words(row: dict[str, Any], names: Sequence[str]) -> list[str]:
         found = []
@@ -113,7 +118,7 @@ def entries(
                 found.append(_term_in_words(row[name], result.kind, labels))
             elif pd.notna(value := row.get(name)):
                 usual = cell(value) if name in groups else rule_in_words(str(value)) if name == "rule" else None
-                mark = marks.get(row[result.by], "") if result.by and name == groups[-1] else ""
+                mark = marks.get(row[result.by], "") if result.by and name == groups[-1] and not split else ""
                 found.append(labels.get(str(value), usual or key_label(name, value)) + mark)
         return found
 
@@ -125,6 +130,7 @@ def entries(
             (source, capital(", ".join(words(row, across)))),
             "" if "term" in across else _term_in_words(row["term"], result.kind, labels),
             capital(", ".join(words(row, down))),
+            marks.get(row[result.by], "") if result.by and split else "",
         )
         for row in rows
     ]
@@ -138,7 +144,7 @@ class NumberStyle:
     show: str
     stacked: bool
 
-    def text(self, row: dict[str, Any]) -> str:
+    def text(self, row: dict[str, Any], mark: str) -> str:
         digits = self.digits.get(row["term"]) if isinstance(self.digits, Mapping) else self.digits
         form = None if digits is None else f",.{digits}f"
         if pd.isna(row["estimate"]) or row.get("flag") == "suppress":
@@ -157,7 +163,7 @@ class NumberStyle:
         if row.get("flag") == "bracket":
             estimate = f"[{estimate}]"
         separator = "\n" if self.stacked else " "
-        return f"{estimate}{separator}({doubt})" if doubt else estimate
+        return f"{estimate}{mark}{separator}({doubt})" if doubt else estimate + mark
 
 
 def lines(
@@ -176,7 +182,7 @@ def lines(
         written = []
         for column in filter(None, columns):
             entry = line.get(column)
-            written.append(style.text(entry.row) if entry else "")
+            written.append(style.text(entry.row, entry.mark) if entry else "")
             if column in counted:
                 written.append(f"{entry.count:,.0f}" if entry and entry.count is not None else "")
         return tuple(written)

@@ -10,7 +10,7 @@ from fitfert.core.text import printable
 from fitfert.inference.fit import Fit
 from fitfert.inference.posterior import Posterior
 from fitfert.inference.ties import TIED
-from fitfert.report.footnotes import is_synthetic, marked
+from fitfert.report.footnotes import by_headline, caveats_of, is_synthetic
 from fitfert.report.labels import listed
 from fitfert.report.paper.model_descriptions import DESCRIPTIONS
 from fitfert.report.paper.references import BINDER, FITFERT, PORTNER, PYMC, RAO_SCOTT, REFERENCES
@@ -33,7 +33,7 @@ class Methods(Summary):
 
     @classmethod
     def of(cls, fit: Fit) -> Methods:
-        sentences = [*_sample(fit), *DESCRIPTIONS[fit.kind](fit), *_inference(fit), *marked(fit)[1]]
+        sentences = [*_sample(fit), *DESCRIPTIONS[fit.kind](fit), *_inference(fit), *_doubts(fit)]
         paragraph = printable(" ".join([*sentences, f"The computations were made with {FITFERT.cited}."]))
         cited = [reference for reference in REFERENCES if reference.cited in paragraph]
         methods = cls("\n\n".join([paragraph, "\n".join(map(str, cited))]))
@@ -75,6 +75,12 @@ def _sample(fit: Fit) -> list[str]:
     if len(used) == 1:
         lines.append(used[0].replace("Used: ", "The model used ", 1).replace(" Left out: none.", ""))
     return lines
+
+
+def _doubts(fit: Fit) -> list[str]:
+    """The fit's warnings, as sentences that name the groups which they concern."""
+    general = dict.fromkeys(caveat.sentence for caveat in caveats_of(fit) if not caveat.groups)
+    return [*general, *(f"{headline} (in {listed(groups)})." for headline, groups in by_headline(fit).items())]
 
 
 def _design(fit: Fit) -> str:

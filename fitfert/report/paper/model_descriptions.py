@@ -51,7 +51,7 @@ def family(fit: Fit) -> list[str]:
         "chance W(after) / W(before), where W is the share of couples whose rule is unmet by the living children.",
     ]
     if "spread" in additions:
-        lines.append("Each woman's π is multiplied for life by a lognormal factor, which is integrated out.")
+        lines.append("Each woman's two π's share a lifelong lognormal factor, which is integrated out by quadrature.")
     if "failure" in additions:
         lines.append("A couple that has stopped still conceives, at a low yearly rate of contraceptive failure.")
     if "trend" in additions:

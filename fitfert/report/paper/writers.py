@@ -16,7 +16,7 @@ from fitfert.io.output import TABLE_MARK
 if TYPE_CHECKING:
     from fitfert.report.paper.table import PaperTable
 
-_LINES_ON_A_PAGE = 42
+_LINES_ON_A_PAGE = 44
 # The characters that fit across an upright page, at each size of type.
 _SIZES = {r"\small": 74, r"\footnotesize": 82, r"\scriptsize": 88}
 _LABEL_WIDTH = 30
@@ -34,6 +34,23 @@ def _widths(table: PaperTable) -> list[int]:
 
 def _first_sample_line(table: PaperTable) -> int | None:
     return next((i for i, line in enumerate(table._lines) if line.role == "sample"), None)
+
+
+def _stacked(cell: str) -> str:
+    """A cell in LaTeX, with its interval under its estimate if it has two lines."""
+    lines = r" \\ ".join(map(text.latex_escape, cell.split("\n")))
+    return rf"\begin{{tabular}}[t]{{@{{}}c@{{}}}}{lines}\end{{tabular}}" if "\n" in cell else lines
+
+
+def _height(table: PaperTable, label_width: int, page_width: int) -> int:
+    """About how many lines the table takes in print, with its caption and notes."""
+    body = sum(
+        max(math.ceil(len(line.label) / label_width), *(cell.count("\n") + 1 for cell in line.cells))
+        if line.cells
+        else 1
+        for line in table._lines
+    )
+    return body + sum(math.ceil(len(words) / page_width) for words in (table.caption, *table.notes))
 
 
 def latex(table: PaperTable) -> str:
@@ -54,12 +71,8 @@ def latex(table: PaperTable) -> str:
         if line.role == "panel":
             body.append(rf"\multicolumn{{{len(widths)}}}{{l}}{{\emph{{{escape(line.label)}}}}} \\*")
             continue
-        parts = [cell.partition("\n") for cell in line.cells]
         label = (r"\quad " if line.role == "inside" else "") + escape(line.label)
-        body.append(row([rf"\raggedright {label}", *(escape(estimate) for estimate, _, _ in parts)]))
-        if any(doubt for _, _, doubt in parts):
-            body[-1] += "*"
-            body.append(row(["", *(escape(doubt) for _, _, doubt in parts)]))
+        body.append(row([rf"\raggedright {label}", *map(_stacked, line.cells)]))
     headings = [
         rf"\parbox[b]{{{width / 2:g}em}}{{\centering {escape(heading)}}}" if len(heading) > width else escape(heading)
         for heading, width in zip(table.header, widths[1:], strict=True)
@@ -68,7 +81,7 @@ def latex(table: PaperTable) -> str:
     columns, caption = f"p{{{widths[0] / 2:g}em}}{'c' * len(headings)}", rf"\caption{{{escape(table.caption)}}}"
     notes = [r"\par\smallskip\raggedright", *(escape(note) + r"\par" for note in table.notes)]
     setup = rf"{size}\setlength{{\tabcolsep}}{{4pt}}"
-    if len(body) > _LINES_ON_A_PAGE:
+    if _height(table, widths[0], _SIZES[size]) > _LINES_ON_A_PAGE:
         opening = [r"\begingroup", setup, rf"\begin{{longtable}}{{{columns}}}", caption + r" \\"]
         content = [*opening, *head, r"\endfirsthead", *head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}"]
         packages, content = "booktabs,longtable", [*content, *notes, r"\endgroup"]
@@ -174,7 +187,7 @@ def _write_excel(table: PaperTable, path: Path) -> None:
                 cell.count("\n") + math.ceil(len(cell.partition("\n")[0]) / x)
                 for cell, x in zip(cells, widths[1:], strict=False)
             ]
-            sheet.set_row(row, 15 * max([1, *heights]))
+            sheet.set_row(row, 16 * max([1, *heights]))
 
         across(0, table.caption, bold=True)
         add(1, "", table.header, "plain")

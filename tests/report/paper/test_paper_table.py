@@ -9,6 +9,7 @@ from matplotlib.colors import to_hex
 
 import fitfert as ff
 from fitfert.cli.main import main
+from fitfert.core.caveat import Caveat
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 FORMULA, MACRO = "=1+1", r"\input{x}"
@@ -53,6 +54,20 @@ def test_crossed_groups_can_go_down_and_across(synthetic):
     frame, mean = table.to_frame(), fit.row("marriage_mean", state="State 2", residence="rural").estimate
     assert frame.loc["State 2", "Rural"] == f"{mean:.1f}"
     assert frame.loc["Women in the survey"].tolist() == ["2,000", "2,000"]
+
+
+def test_a_warning_about_one_crossed_group_marks_its_cell_and_adds_no_column(synthetic):
+    found = ff.preference(synthetic, by="state,residence", children=1)
+    found = replace(found, warnings=(Caveat.of("Few women.").among(found.by, ["State 2 × rural"]),))
+    frame = found.table(rows={"term": "progression", "composition": "0M1F"}, across="residence", n=False).to_frame()
+    assert sorted(frame.columns) == ["Rural", "Urban"]
+    marked = frame.map(lambda cell: "†" in cell).stack()
+    assert marked[marked].index.tolist() == [("State 2, 0 sons, 1 daughter", "Rural")]
+
+
+def test_long_notes_turn_a_float_into_a_table_that_can_break(result):
+    assert "longtable" not in result.table(rows="progression").to_latex()
+    assert "longtable" in result.table(rows="progression", notes=["A note."] * 40).to_latex()
 
 
 def test_labels_stay_text_in_every_format(table, tmp_path):
