@@ -79,7 +79,7 @@ def reproduce_thesis(*, women: int = WOMEN, seed: int = 0, progress: Progress | 
 
     def measure(schedule: Schedule) -> Array:
         """Table 8.3 weights the single-year rates by the married women of its year."""
-        mean = Schedule(*(rates[:1] for rates in vars(schedule).values()))
+        mean = Schedule(*(rates[:1] for rates in vars(schedule).values() if rates is not None))
         return np.asarray(population_rates([mean] * len(setting.years), setting)["asmfr"][0, -1] / 1000)
 
     course = fecundability_by_age(ASSUMED, Mixture.parse("none"), target, measure, women, seed)
