@@ -115,8 +115,9 @@ class StoppingRules(Model):
             "sex ratio is the same in every family. The ratios must be of ever having another birth: those within "
             "five years, and any further sterility, are read as stopping.",
             "preference_effect is the births per couple that would be saved if each rule asked for as many children "
-            "of either sex. It has no limit of age, so a projection's is usually less. The table does not say what "
-            "couples do beyond its largest family, and the interval covers all that the listed rules allow.",
+            "of either sex. It has no limit of age, so a projection's is usually less. It also assumes that no girl "
+            "is aborted: abortion brings sons sooner, and makes the true effect smaller. The table does not say "
+            "what couples do beyond its largest family, and the interval covers all that the listed rules allow.",
             "sex_preference_test is the score statistic against rules that name no sex. It is blank if the table has "
             "no two families of one size.",
             *self._table.notes,

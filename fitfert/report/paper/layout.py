@@ -78,7 +78,7 @@ def rule_in_words(text: str) -> str:
 
 def _term_in_words(term: str, kind: str, labels: Mapping[str, str]) -> str:
     name, unit = describe_term(term, kind)
-    name += f", {_DELTAS[term]}" if term in _DELTAS else ""
+    name += f", {_DELTAS[term]}" if term in _DELTAS else ", by year" if term.endswith("_by_year") else ""
     return labels.get(term, f"{name} ({unit})" if unit else name)
 
 
@@ -88,7 +88,7 @@ def chosen_rows(result: Result, wanted: Sequence[Mapping[str, Any]]) -> list[lis
     if result.by:  # crossed groups can be chosen by each of their columns, or as one
         table = table.assign(**{result.by: result._table[result.by]})
     for choice in wanted:
-        rows = table
+        rows = table if choice else table[~table["term"].str.endswith("_by_year")]
         for key, value in choice.items():
             name = result.by if key == "group" else key
             if name not in rows:
@@ -146,6 +146,8 @@ class NumberStyle:
 
     def text(self, row: dict[str, Any], mark: str) -> str:
         digits = self.digits.get(row["term"]) if isinstance(self.digits, Mapping) else self.digits
+        if row["term"] == "women":
+            digits = 0
         form = None if digits is None else f",.{digits}f"
         if pd.isna(row["estimate"]) or row.get("flag") == "suppress":
             return WITHHELD

@@ -91,13 +91,15 @@ def _design(fit: Fit) -> str:
 
 def _inference(fit: Fit) -> list[str]:
     method, level = fit.title.rpartition(", by ")[2], percent(fit.level)
+    if fit.kind == "family" and fit._model.settings.get("additions"):
+        method = method.replace("maximum likelihood", "penalised maximum likelihood")
     if isinstance(fit, Posterior):
-        found = fit.diagnostics
+        found, priors = fit.diagnostics, _notes(fit, "Prior", "The groups of", "Design: ")
         lines = [
             f"The model was fitted in PyMC ({PYMC.cited}) by {method}, with {found['chains']:.0f} chains of "
             f"{found['draws']:,.0f} draws. R-hat was at most {found['r_hat']:.3f}, the bulk effective sample size at "
             f"least {found['ess_bulk']:,.0f}, and there were {found['divergences']:.0f} divergences.",
-            *_notes(fit, "Prior", "The groups of", "Design: "),
+            *(note.removeprefix("Priors, as their central 95%: none. ") for note in priors),
             f"Estimates are posterior means, with central {level} intervals.",
         ]
     elif _from_survey(fit):

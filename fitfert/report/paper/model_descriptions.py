@@ -1,9 +1,12 @@
 """Each model in a few sentences and equations, as it was specified for one fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+from fitfert.core.rules import rule_list
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.fit import Fit
+from fitfert.models.family.conception import MOST_FAILURE
+from fitfert.models.family.trend import Trend
 from fitfert.report.labels import listed
 from fitfert.report.paper.references import BISWAS_DIHIDAR, COALE_MCNEIL, SEX_PREFERENCES, SINGH_YADAVA
 
@@ -36,12 +39,50 @@ def _rules(fit: Fit) -> str:
     )
 
 
+def _said(fit: Fit, *openings: str) -> list[str]:
+    """The notes about the whole fit that begin so."""
+    return [note for note in fit._remarks if note.startswith(openings)]
+
+
+def _trend(fit: Fit) -> list[str]:
+    settings = fit._model.settings
+    trend, knots = Trend(rule_list(settings["rules"]), settings["knots"]), [f"{x:g}" for x in settings["knots"]]
+    return [
+        f"The shares and both π's change with the calendar, linearly between knots {listed(knots, 20)} years before "
+        "the survey, and are constant beyond those. W is taken at the date of each delivery. A rule's share at a knot "
+        "is proportional to exp(w + g·size + h·son), where w is the rule's own constant, size is the log of its "
+        "expected family size, and son marks a rule that asks for more sons than daughters.",
+        "The likelihood has a penalty that treats g, h and the logarithms of the π's as random walks, whose changes "
+        f"over ten years were assumed to have deviations of {trend.size.deviation:g}, {trend.son.deviation:g} and "
+        f"{trend.pi.deviation:g}.",
+        *_said(fit, "The estimates are recent habits"),
+    ]
+
+
+def _additions(fit: Fit, additions: Sequence[str]) -> list[str]:
+    """What the default family model adds to the classic one."""
+    lines = []
+    if "spread" in additions:
+        lines.append("Each woman's two π's share a lifelong lognormal factor, which is integrated out by quadrature.")
+    if "failure" in additions:
+        lines.append(
+            "A couple that has stopped stays so, but still conceives by contraceptive failure, at a rate of at most "
+            f"{MOST_FAILURE:g} a year. A woman's likelihood sums over the delivery at which she stopped, if any."
+        )
+    if "premarital" in additions:
+        lines.append("A woman whose first child was conceived before a union enters at that birth.")
+    lines += _trend(fit) if "trend" in additions else ["The rules' shares and the π's are taken as constant over time."]
+    if additions:
+        lines.append("A weak penalty keeps the median age at sterility between about 35 and 50.")
+    return lines
+
+
 def family(fit: Fit) -> list[str]:
     settings = fit._model.settings
-    additions = settings.get("additions", ())
     rest = "a gamma distribution" if settings["rest"] is None else f"a given length in months ({settings['rest']})"
     decline = "a Gompertz curve" if settings["sterility"] == "gompertz" else "a hazard that is constant over five years"
     lines = [
+        *_said(fit, "Every ever-married woman"),
         _rules(fit),
         f"An interval between deliveries is a postpartum period with {rest}, a geometric wait with monthly chance "
         "1 − exp(−π/12), and nine months of gestation. Call its distribution f. The first interval runs from marriage, "
@@ -49,29 +90,17 @@ def family(fit: Fit) -> list[str]:
         "After a delivery at age a, in months, a couple that goes on next delivers in d months with chance "
         "f(d) β(a + d − 9) / β(a − 9), and an open interval counts the complement of the sum of these. It goes on with "
         "chance W(after) / W(before), where W is the share of couples whose rule is unmet by the living children.",
+        *_additions(fit, settings.get("additions", ())),
     ]
-    if "spread" in additions:
-        lines.append("Each woman's two π's share a lifelong lognormal factor, which is integrated out by quadrature.")
-    if "failure" in additions:
-        lines.append("A couple that has stopped still conceives, at a low yearly rate of contraceptive failure.")
-    if "trend" in additions:
-        knots = listed([f"{knot:g}" for knot in settings["knots"]])
-        lines.append(
-            f"The shares and both π's change with the calendar, linearly between knots {knots} years before the "
-            "survey. A rule's share at a knot is proportional to exp(a + g·size + h·son), where size is the log of its "
-            "expected family size and son marks a rule that asks for more sons than daughters. A random-walk penalty "
-            "holds the changes towards 0, and the values reported are those of the newest knot."
-        )
-    else:
-        lines.append("The parameters are taken as constant over time.")
-    if "premarital" in additions:
-        lines.append("A woman whose first child was conceived before a union enters at that birth.")
     if settings["natural"]:
         lines.append(
             f"A female fetus is aborted with a chance δ that depends on the living children ({BISWAS_DIHIDAR.cited}), "
             f"against a natural ratio of {_ratio(settings['natural'])}."
         )
-    return [*lines, f"Age at marriage follows the Coale-McNeil schedule ({COALE_MCNEIL.cited}).", *_held(fit)]
+        if sexes := _said(fit, "δ is from the sexes"):
+            lines += [*sexes, "The intervals take max(δ, 0) as given, and the standard errors allow for both steps."]
+    lines.append(f"Age at marriage follows the Coale-McNeil schedule ({COALE_MCNEIL.cited}).")
+    return [*lines, *_said(fit, "The marriage schedule is"), *_held(fit)]
 
 
 def rules(fit: Fit) -> list[str]:
@@ -83,7 +112,7 @@ def rules(fit: Fit) -> list[str]:
         "same in every family.",
         "Each observed ratio p was taken as binomial, on p (1 − p) / se² cases where it has a standard error and "
         "otherwise on its n. The effect of sex preference is the births per couple less those if each rule asked for "
-        "as many children of either sex. Its absence was tested by a one-sided score test.",
+        "as many children of either sex, with no selective abortion. Its absence was tested by a one-sided score test.",
         *_held(fit),
     ]
 

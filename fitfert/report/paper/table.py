@@ -110,7 +110,8 @@ def paper_table(
     results : Result, list or mapping
         A mapping gives each result the heading of its columns.
     rows : str, mapping or a list of them, optional
-        The rows to show, in order: a term, or keys of `tidy()` as in ``{"term": "beta", "age": [30, 40]}``.
+        The rows to show, in order: a term, or keys of `tidy()` as in ``{"term": "beta", "age": [30, 40]}``. The
+        default is all but a family fit's trend.
     across : str or list, optional
         The keys whose values become columns, such as `group`, `period` or `term`. By default up to six groups do.
     labels : mapping, optional
@@ -212,7 +213,7 @@ def _sample_lines(named: dict[str, Result], found: list[Entry], columns: list[tu
 def _warnings(named: dict[str, Result]) -> list[str]:
     lines = ["Synthetic data."] if any(map(is_synthetic, named.values())) else []
     for name, result in named.items():
-        used = [note for note in result._remarks if note.startswith("Used: ")]
+        used = [note for note in result._remarks if note.startswith(("Used: ", "The estimates are recent habits"))]
         lines += [f"{name}: {line}" if name else line for line in (*used, *marked(result)[1])]
     return [text.cell(line) for line in lines]
 

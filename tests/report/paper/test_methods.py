@@ -17,12 +17,19 @@ def test_every_model_is_described_and_each_citation_has_an_entry(path):
 
 
 def test_the_paragraph_follows_the_choices_that_were_made(dhs):
-    fit = ff.FamilyBuilding(dhs, "2C,2S,none", rest=9, fixed={"beta_15": 0.97}).fit(level=0.9)
+    fit = ff.FamilyBuilding(dhs, "2C,2S,none", classic=True, rest=9, fixed={"beta_15": 0.97}).fit(level=0.9)
     methods = fit.methods()
     wanted = [f"{len(dhs):,} women", "2C, 2S and none", "beta_15 at 0.97", "v021", "90%", "constant over time"]
     assert [words for words in wanted if words not in methods.paragraph] == []
-    assert "lognormal" not in methods.paragraph
+    assert [words for words in ("lognormal", "failure", "knot", "penal") if words in methods.paragraph] == []
     assert "Under Different Sex Preferences (1987). Demography India 16(2)." in methods
+
+
+def test_the_default_family_model_is_described_with_the_additions_that_it_has(synthetic):
+    paragraph = ff.FamilyBuilding(synthetic, "2C,2S,none", feticide=True, without="failure").fit().methods().paragraph
+    wanted = ["knots 3, 10, 15 and 25 years", "lognormal", "penalised maximum", "recent habits", "δ is from the sexes"]
+    assert [words for words in wanted if words not in paragraph] == []
+    assert [words for words in ("failure", "constant over time", "Warning") if words in paragraph] == []
 
 
 def test_a_table_claims_no_sample_design():

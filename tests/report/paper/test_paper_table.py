@@ -65,6 +65,15 @@ def test_a_warning_about_one_crossed_group_marks_its_cell_and_adds_no_column(syn
     assert marked[marked].index.tolist() == [("State 2, 0 sons, 1 daughter", "Rural")]
 
 
+def test_a_family_fit_shows_recent_habits_unless_its_years_are_asked_for(synthetic):
+    fit = ff.FamilyBuilding(synthetic, "2C,2S,none").fit()
+    recent, trend = fit.table(), fit.table(rows=["pi_by_year", "share_by_year"], across="year")
+    assert "year" not in recent.data
+    assert recent.to_frame().loc["Women", "Estimate"] == f"{fit.row('women').estimate:,.0f}"
+    assert (len(trend.data), len(trend.header)) == (16, 4)
+    assert any("recent habits" in note for note in recent.notes)
+
+
 def test_long_notes_turn_a_float_into_a_table_that_can_break(result):
     assert "longtable" not in result.table(rows="progression").to_latex()
     assert "longtable" in result.table(rows="progression", notes=["A note."] * 40).to_latex()
