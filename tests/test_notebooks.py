@@ -1,4 +1,4 @@
-"""The notebooks run from top to bottom, and are stored clean."""
+"""The notebooks run from top to bottom, and hold no detail of a machine."""
 
 import os
 import sys
@@ -25,17 +25,19 @@ def execute(path, folder):
     return client.execute(env=environment, cleanup_kc=True)
 
 
-def test_there_are_five():
-    assert len(NOTEBOOKS) == 5
+def test_there_are_six():
+    assert len(NOTEBOOKS) == 6
 
 
 @each_notebook
-def test_a_notebook_is_stored_without_outputs_or_machine_details(path):
+def test_a_notebook_is_stored_without_machine_details(path):
     notebook = nbformat.read(path, as_version=4)
     nbformat.validate(notebook)
     assert set(notebook.metadata) == {"kernelspec", "language_info"}
     assert notebook.metadata.language_info == {"name": "python"}
-    assert not any(cell.metadata or cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    assert not any(cell.metadata for cell in notebook.cells)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert not any(output.output_type == "error" or output.get("name") == "stderr" for output in outputs)
 
 
 @each_notebook
