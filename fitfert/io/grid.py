@@ -17,6 +17,7 @@ from fitfert.io.columns import cell_text
 from fitfert.io.decoding import decode, snake, squash, trim
 from fitfert.io.delimited import Score, find_delimiter, header_row, split_rows
 from fitfert.io.formats import open_tables
+from fitfert.io.header_rows import is_one_header, joined_header
 from fitfert.io.streams import File, as_path, contents
 from fitfert.io.workbook import read_sheets
 
@@ -134,6 +135,20 @@ def _describe(lines: Sequence[int]) -> str:
     return f"rows {listed}" if len(lines) > 1 else f"row {listed}"
 
 
+def _header(rows: list[list[Any]], at: int, known: Collection[str]) -> tuple[int, int, list[Any], str]:
+    """The first and last rows of the header that includes row `at`, its headings, and the title."""
+    top, bottom, headings, more = at, at, rows[at], ""
+    for i in range(max(at - 1, 0), min(at + 1, len(rows) - 2)):
+        width = max(len(rows[i]), len(rows[i + 1]))
+        upper, lower = ([*map(cell_text, row), *[""] * (width - len(row))] for row in rows[i : i + 2])
+        has_figures = any(_is_value(cell) and squash(cell) not in known for cell in lower if cell)
+        if not has_figures and not any(map(numerals.is_blank, filter(None, lower))) and is_one_header(upper, lower):
+            top, bottom, (headings, more) = i, i + 1, joined_header(upper, lower, known)
+            break
+    words = [cell for row in rows[:top] for cell in row if isinstance(cell, str)]
+    return top, bottom, headings, " ".join(filter(None, [*words, more]))
+
+
 def read_grid(source: object, expect: Collection[str], encoding: str | None, sheet: str | int | None) -> Grid:
     """The table whose header has the most of the `expect`ed names."""
     known = {squash(name): name for name in expect}
@@ -150,19 +165,20 @@ def read_grid(source: object, expect: Collection[str], encoding: str | None, she
             f"{name} has no header row with any of these columns: {', '.join(known.values())}. "
             f"It begins: {', '.join(map(str, top))[:200] or '(nothing)'}. Add or rename the headers."
         )
-    header = [known.get(squash(cell), snake(cell)) for cell in rows[at]]
+    start, end, written, title = _header(rows, at, known)
+    header = [known.get(squash(cell), snake(cell)) for cell in written]
     width = sum(map(bool, header))
     first = 0 if isinstance(source, pd.DataFrame) else 1
     kept: dict[int, list[Any]] = {}
-    skipped = {"title": list(range(first, at + first)), "blank": [], "footnote": [], "repeated header": []}
-    for line, row in enumerate(rows[at + 1 :], at + 1 + first):
+    skipped = {"title": list(range(first, start + first)), "blank": [], "footnote": [], "repeated header": []}
+    for line, row in enumerate(rows[end + 1 :], end + 1 + first):
         if all(cell == "" for cell in row):
             skipped["blank"].append(line)
-        elif row == rows[at]:
+        elif row in rows[start : end + 1]:
             skipped["repeated header"].append(line)
         elif _is_remark(row, width):
             skipped["footnote"].append(line)
-        elif _is_numbering(row) and not kept:
+        elif not kept and (_is_numbering(row) or _is_units(row)):
             skipped["title"].append(line)
         else:
             kept[line] = row + [""] * (len(header) - len(row))
@@ -183,8 +199,7 @@ def read_grid(source: object, expect: Collection[str], encoding: str | None, she
     if any(row[i] != "" for row in kept.values() for i, text in enumerate(header) if not text):
         notes.append(f"Skipped in {name}: a column with no header.")
     data = [[row[i] for i in used] for row in kept.values()]
-    headings = {header[i]: cell_text(rows[at][i]) for i in used}
-    title = " ".join(cell for row in rows[:at] for cell in row if isinstance(cell, str) and cell)
+    headings = {header[i]: cell_text(written[i]) for i in used}
     return Grid(name, tuple(header[i] for i in used), data, list(kept), delimiter, notes, headings, title)
 
 
@@ -192,6 +207,11 @@ def _is_numbering(row: list[Any]) -> bool:
     """Whether a row is the (1) (2) (3) that census and SRS tables print under their headers."""
     filled = [str(cell) for cell in row if cell != ""]
     return len(filled) > 1 and filled == [f"({i})" for i in range(1, len(filled) + 1)]
+
+
+def _is_units(row: list[Any]) -> bool:
+    """Whether a row under the header has no label and no figure, as a row of units has."""
+    return row[0] == "" and not any(_is_value(cell) for cell in row if cell != "")
 
 
 def _check_shape(name: str, header: list[str], rows: dict[int, list[Any]], delimiter: str | None) -> None:

@@ -1,6 +1,7 @@
 """Invented tables, laid out as the SRS and the census print theirs."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -141,6 +142,57 @@ def test_a_census_of_several_places(census):
     )
     with pytest.raises(ff.InputError, match=r"North, Total;.*--place"):
         people(both)
+
+
+def printed(tmp_path, header, table):
+    (path := tmp_path / "table.csv").write_text(header + "\n" + table.to_csv(index=False, header=False))
+    return path
+
+
+def test_rates_under_a_header_of_two_rows(tmp_path):
+    doubled = pd.concat([WIDE, 2 * WIDE[list(RATES)]], axis="columns")
+    path = printed(tmp_path, "Table 3\nAge group,North,,,South,,\n,Total,Rural,Urban,Total,Rural,Urban", doubled)
+    assert tfrs(path, group="Rural") == pytest.approx({"North, Rural": 2.195, "South, Rural": 4.39})
+    path = printed(tmp_path, "Age group,ASFR,,,ASMFR,,\n,Total,Rural,Urban,Total,Rural,Urban", doubled)
+    assert tfrs(path) == pytest.approx(TFRS)
+    assert ff.calibrate(path, group="Urban").row("tmfr").printed == pytest.approx(3.12)
+    across = SHAPES["ages across"].reset_index()
+    assert tfrs(printed(tmp_path, f"State,Age group,,,,,,,TFR\n,{','.join(AGES)},", across)) == pytest.approx(TFRS)
+    with pytest.raises(ff.InputError, match="only those of married women"):
+        tfrs(printed(tmp_path, f"State,ASMFR,,,,,,,TMFR\n,{','.join(AGES)},", across))
+
+
+@pytest.mark.parametrize("header", ["Table 3,Fertility,,\nAge,Total,Rural,Urban", "Age,Total,Rural,Urban\n,‰,‰,‰"])
+def test_a_title_or_a_row_of_units_is_no_part_of_the_header(tmp_path, header):
+    assert tfrs(printed(tmp_path, header, WIDE)) == pytest.approx(TFRS)
+
+
+def test_a_census_under_merged_headings(tmp_path, census):
+    sheet = (book := openpyxl.Workbook()).active
+    sheet.append(["Age-group", "Total", None, "Rural"])
+    sheet.append([None, "Males", "Females", "Males", "Females"])
+    for age, males, females in census.to_numpy().tolist():
+        sheet.append([age, 2 * males, 2 * females, males, females])
+    for cells in ("A1:A2", "B1:C1", "D1:E1"):
+        sheet.merge_cells(cells)
+    book.save(path := tmp_path / "census.xlsx")
+    people = [ff.load_baseline(population=path, year=2011, place=x).population(2011).sum() for x in (None, "Rural")]
+    assert people == pytest.approx([2 * 172_760, 172_760])
+
+
+def test_sex_ratios_with_periods_across(tmp_path):
+    table = pd.DataFrame([["India", 900, 901, 907, 910]])
+    fit = ff.Feticide(printed(tmp_path, "State,2016-18,,2018-20,\n,Rural,Urban,Rural,Urban", table)).fit()
+    assert fit.row("delta", column="2018-20, Rural").estimate == pytest.approx(0.0386, abs=5e-5)
+    fit = ff.Feticide(printed(tmp_path, "Sex ratio at birth\nState,2014-16,2016-18,2018-20,2020-22", table)).fit()
+    assert fit.row("delta", period="2018-20").estimate == pytest.approx(0.0386, abs=5e-5)
+
+
+def test_a_sum_of_rates_or_of_ratios_is_refused():
+    with pytest.raises(ff.InputError, match=r"\(Total\) are the sum of the other groups"):
+        tfrs(WIDE.assign(Total=WIDE["Rural"] + WIDE["Urban"]))
+    with pytest.raises(ff.InputError, match="not the sum of the other rows"):
+        ff.Feticide(pd.DataFrame({"State": ["North", "South", "Total"], "SRB": [880, 965, 1845]}))
 
 
 @pytest.mark.parametrize("columns", [["lx"], ["female_lx", "male_lx"]])

@@ -10,16 +10,25 @@ from fitfert.core.grouping import by_names
 from fitfert.core.result import group_column
 from fitfert.io.decoding import snake
 from fitfert.io.tables import Table
-from fitfert.io.totals import is_summary, is_total, named_totals, total_rows
+from fitfert.io.totals import is_summary, is_total, named_totals, sums_of_the_rest, total_rows
 from fitfert.models.feticide.strata import Strata
 from fitfert.models.inputs import checked, find_column, group_labels
 
 RATIOS = ("male_share", "girls_per_1000_boys", "boys_per_100_girls")
 AREAS = ("total", "rural", "urban")
 PRINTED_NAMES = ("sex_ratio_at_birth", "sex_ratio", "srb", "females_per_1000_males", "males_per_100_females")
-HEADERS = ("boys", "girls", *RATIOS, *PRINTED_NAMES, *AREAS, *(f"{x}_{area}" for x in PRINTED_NAMES for area in AREAS))
+HEADERS = (
+    "state",
+    "boys",
+    "girls",
+    *RATIOS,
+    *PRINTED_NAMES,
+    *AREAS,
+    *(f"{x}_{area}" for x in PRINTED_NAMES for area in AREAS),
+)
 """What marks the header of a table of sexes."""
 _SEX_RATIO = re.compile(r"sex_ratio|(^|_)srb(_|$)|(males|girls|boys)_per_100")
+_PERIOD = re.compile(r"(19|20)\d\d(_\d{2,4})?")
 _DEATHS = ("mortality", "imr", "infant_mortality", "infant_mortality_rate")
 
 
@@ -39,9 +48,11 @@ def with_known_ratio(table: Table) -> Table:
     if {"boys", "girls", *RATIOS} & set(table.columns):
         return table
     named = [name for name in table.columns if _SEX_RATIO.search(name)]
-    areas = [name for name in table.columns if name in AREAS]
-    if len(columns := named or areas) > 1:
-        key = "residence" if all(re.search("|".join(AREAS), name) for name in columns) else "column"
+    areas = [name for name in table.columns if name.endswith(AREAS)]
+    periods = [name for name in table.columns if _PERIOD.fullmatch(name) and _SEX_RATIO.search(snake(table.title))]
+    if len(columns := named or areas or periods) > 1:
+        by_area = len(columns) <= len(AREAS) and all(re.search("|".join(AREAS), name) for name in columns)
+        key = "residence" if by_area else "period" if columns == periods else "column"
         table = table.stacked(columns, key, "sex_ratio")
         table = table.take(~np.isnan(table.numbers("sex_ratio", blank=True)))
     elif not columns:
@@ -76,6 +87,9 @@ def _shares(table: Table) -> tuple[Array, Array]:
     if column is None:
         raise InputError(f"{table.name} needs the columns boys and girls, or one of {', '.join(RATIOS)}.")
     ratio, size = table.numbers(column), find_column(table, "n", "total")
+    if column != "male_share":
+        added = sums_of_the_rest(ratio[:, None])
+        checked(table, column, ratio, ~added, "a ratio, and not the sum of the other rows' ratios: delete the row")
     if column == "male_share":
         share = checked(table, column, ratio, (ratio >= 0) & (ratio <= 1), "a share from 0 to 1, and not a percentage")
     elif column == "girls_per_1000_boys":

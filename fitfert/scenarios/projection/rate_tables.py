@@ -13,6 +13,7 @@ from fitfert.core.errors import InputError, check_choice
 from fitfert.core.graduation import graduate
 from fitfert.core.parameters import END_AGE, FIRST_AGE
 from fitfert.io.tables import Table
+from fitfert.io.totals import sums_of_the_rest
 from fitfert.scenarios.projection import age_tables
 from fitfert.scenarios.projection.age_tables import TableSource
 from fitfert.scenarios.projection.printed_rates import check_total, read_series, without_totals
@@ -59,10 +60,23 @@ def read_rate_groups(source: TableSource, reading: Mapping[str, Any]) -> dict[st
     """
     if reading.get("measure") is not None:
         check_choice("measure", reading["measure"], "asfr", "asmfr")
-    return {
+    groups = {
         group: {measure: _rates(table, measure, group) for measure, table in series.items()}
         for group, series in read_series(source, reading).items()
     }
+    for measure in ("asfr", "asmfr"):
+        _refuse_sum([series[measure] for series in groups.values() if measure in series])
+    return groups
+
+
+def _refuse_sum(tables: list[RateTable]) -> None:
+    """A spreadsheet's total of the states' rates is no place's rate."""
+    totals = np.array([[sum(each.rates.sum() for each in table.years.values())] for table in tables])
+    if len(tables) > 2 and (added := sums_of_the_rest(1e6 * totals)).any():
+        raise InputError(
+            f"The rates of {tables[int(added.argmax())].name} are the sum of the other groups', and rates do not "
+            "add up across places. Delete them, or pick a group with --group."
+        )
 
 
 def _rates(table: Table, measure: str, group: str | None) -> RateTable:

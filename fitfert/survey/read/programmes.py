@@ -83,7 +83,9 @@ IPUMS = Programme(
         "woman_id": Field(("idhspid", "caseid")),
         "interview_cmc": Field(("intdatecmc",)),
         "dob_cmc": Field(("dobcmc",)),
-        "marriage_cmc": Field(("mar1stcmc",), words=_NOT_ASKED, missing=_NO_DATE),
+        "marriage_cmc": Field(
+            ("mar1stcmc",), words={"not consummated": np.nan, **_NOT_ASKED}, missing=_missing(9996) | _NO_DATE
+        ),
         "status": Field(
             ("marstat",),
             _IPUMS_STATUS,

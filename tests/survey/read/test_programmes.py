@@ -72,6 +72,8 @@ def ipums(frame):
     names = {"v008": "INTDATECMC", "v011": "DOBCMC", "v021": "IDHSPSU", "v022": "IDHSSTRATA", "v025": "URBAN"}
     names |= {"v509": "MAR1STCMC", "v024": "GEO_IA1992_2015", "bord": "KIDBORD", "caseid": "CASEID"}
     extract = frame.assign(PERWEIGHT=frame["v005"] / 1e6, SAMPLE=35604, MARSTAT=np.where(frame["v509"].notna(), 21, 10))
+    unconsummated = frame["v509"].isna() & (frame["v021"] % 2 == 0)
+    extract.loc[unconsummated, ["MARSTAT", "v509"]] = 11, 9996
     extract["v509"] = extract["v509"].fillna(9999)
     for old, (new, not_asked) in {
         "b3": ("KIDDOBCMC", 9999),
