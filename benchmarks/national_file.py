@@ -99,18 +99,21 @@ def _label_table(name: str, labels: list[str]) -> bytes:
     return struct.pack("<i", len(table) + starts[-1]) + _padded([name], 36) + table + b"".join(texts)
 
 
-def national_file(women: int, folder: str | Path | None = None, columns: int = COLUMNS) -> Path:
+def national_file(women: int, folder: str | Path | None = None, columns: int = COLUMNS, years_ago: int = 0) -> Path:
     """The path of a Stata women's file with at least so many `columns`, which is written if it is not there.
 
     At 700,000 women and 3,000 columns it takes 2.5 GB. The default `folder` is `fitfert-bench` in the
-    system's temporary folder; delete it to have the file made afresh.
+    system's temporary folder; delete it to have the file made afresh. With `years_ago` it is an earlier round.
     """
     folder = Path(folder or Path(tempfile.gettempdir()) / "fitfert-bench")
-    path = folder / f"women-{women}-{columns}-{SEED}.dta"
+    path = folder / f"women-{women}-{columns}-{SEED - years_ago}.dta"
     if path.exists():
         return path
-    survey = synthetic_survey(women, states=STATES, seed=SEED)
+    survey = synthetic_survey(women, states=STATES, seed=SEED - years_ago)
     used = recode_columns(survey)
+    for name, dates in used.items():
+        if name.startswith(("v008", "v011", "v509", "b3_")):
+            dates[dates != _STATA["i2"][1]] -= 12 * years_ago
     # As in a real recode, the columns that matter lie scattered among the others, most of which are bytes.
     fields = [(name, values.dtype.str) for name, values in used.items()]
     unused = [(f"s{i:04}", "<i2" if i % 6 == 0 else "i1") for i in range(max(columns - len(fields), 0))]

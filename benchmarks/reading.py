@@ -36,6 +36,10 @@ def tfr_with_pandas(survey: Survey) -> float:
     return float(5 * (counts / (exposure / 12)).sum())
 
 
+def rates_by_round(paths: list[Path]) -> None:
+    rates(read_survey(paths), by="round,state")
+
+
 def main(women: int = 700_000) -> None:
     """Print each figure beside its baseline."""
     wide, narrow = national_file(women), national_file(women, columns=0)
@@ -51,6 +55,11 @@ def main(women: int = 700_000) -> None:
     }.items():
         print(f"  {name:<46}{seconds:7.2f} CPU-s {megabytes:7,.0f} MB")
     print(f"  {pandas[0] / ours[0]:.1f} times as fast as pandas (target at 700,000 women: 5 times, under 1,000 MB)")
+    rounds = [national_file(women, years_ago=5), wide]
+    print("Two such files as rounds (target at 700,000 women each: under 2,000 MB)")
+    for name, work in {"read and pooled": read_survey, "with every rate by round and state": rates_by_round}.items():
+        seconds, megabytes = in_new_process(work, rounds)
+        print(f"  {name:<46}{seconds:7.2f} CPU-s {megabytes:7,.0f} MB")
 
     # At a tenth of the size this takes so little time that one run would be mostly noise.
     runs = [timed(rates, survey, variance="jackknife") for _ in range(5)]

@@ -1,0 +1,34 @@
+"""The family model's trend when rounds are fitted together."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitfert as ff
+
+pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
+RULES = "2C=0.3,3C=0.3,none=0.4"
+TRUTH = ff.SyntheticTruth(rules=RULES, pi_trend=-0.3, girl_ratio=1, feticide=0, boy_mortality=0, girl_mortality=0)
+
+
+def round_of(women, seed, years_ago):
+    """A sample of one population as it would have answered some years ago, with a row for each birth."""
+    survey = ff.synthetic_survey(women, truth=TRUTH, seed=seed)
+    table = survey.women[["interview_cmc", "dob_cmc", "marriage_cmc", "weight"]].assign(cluster=survey._design.cluster)
+    table["interview_cmc"] -= 12 * years_ago
+    table["marriage_cmc"] = table["marriage_cmc"].where(table["marriage_cmc"] <= table["interview_cmc"])
+    births = survey.births.set_index("woman")[["birth_cmc", "male"]]
+    births = births[births["birth_cmc"].to_numpy() <= table["interview_cmc"].to_numpy()[births.index]]
+    return table.query("interview_cmc - dob_cmc >= 180").join(births).rename_axis("woman_id").reset_index()
+
+
+def test_the_trend_runs_over_one_calendar():
+    """The earlier round is the larger, so dating its births from its own interview would move π by a third."""
+    rounds = [round_of(30_000, 1, 10), round_of(3000, 2, 0)]
+    alone, both = (ff.FamilyBuilding(ff.read_survey(x), "2C,3C,none").fit() for x in (rounds[1], rounds))
+    years = alone.tidy().query("term == 'pi_by_year'")["year"].sort_values(ascending=False).tolist()
+    for year in years:
+        row = both.row("pi_by_year", year=year)
+        assert abs(row.estimate - TRUTH.pi * np.exp(0.03 * (years[0] - year))) < 3 * row.se
+    assert both.row("pi_by_year", year=years[2]).se < 0.6 * alone.row("pi_by_year", year=years[2]).se
+    assert both.tidy().query("term == 'pi_by_year'")["year"].min() == years[-1] - 10
