@@ -7,6 +7,7 @@ import numpy as np
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import wald
 from fitfert.survey.data import Survey
+from fitfert.survey.direct import support
 from fitfert.survey.direct.exposure import AGES, fertility_tally
 from fitfert.survey.direct.windows import Window
 
@@ -28,14 +29,18 @@ def age_rates(survey: Survey, months: int, lag: int = 0) -> tuple[Array, Array]:
 
 def has_all_women(survey: Survey) -> bool:
     """Whether the survey holds single women, or factors that stand for them."""
-    return survey.sample == "all" or "all_women_factor" in survey.women
+    return not support.missing_childless(survey) and not support.missing_single(survey)
 
 
 def tfr_by_period(survey: Survey) -> dict[float, dict[str, float]]:
     """The TFR of the last three five-year periods, by the middle of each.
 
-    The oldest ages of an earlier period are not seen, and take the rates of the period after.
+    The oldest ages of an earlier period are not seen, and take the rates of the period after. Each round has its
+    own periods.
     """
+    if len(survey._each_round()) > 1:
+        points = {year: x for part in survey.split("round").values() for year, x in tfr_by_period(part).items()}
+        return {year: points[year] for year in sorted(points, reverse=True)}
     if not has_all_women(survey):
         return {}
     design, found = survey._design, {}

@@ -1,10 +1,10 @@
 """The family model's trend when rounds are fitted together."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import fitfert as ff
+from fitfert.survey.direct.past_fertility import tfr_by_period
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 RULES = "2C=0.3,3C=0.3,none=0.4"
@@ -32,3 +32,10 @@ def test_the_trend_runs_over_one_calendar():
         assert abs(row.estimate - TRUTH.pi * np.exp(0.03 * (years[0] - year))) < 3 * row.se
     assert both.row("pi_by_year", year=years[2]).se < 0.6 * alone.row("pi_by_year", year=years[2]).se
     assert both.tidy().query("term == 'pi_by_year'")["year"].min() == years[-1] - 10
+
+
+def test_each_round_has_its_own_direct_rates():
+    rounds = [round_of(2000, 1, 8), round_of(2000, 2, 0)]
+    alone = {year: x["estimate"] for each in rounds for year, x in tfr_by_period(ff.read_survey(each)).items()}
+    assert {year: x["estimate"] for year, x in tfr_by_period(ff.read_survey(rounds)).items()} == pytest.approx(alone)
+    assert len(alone) == 6
