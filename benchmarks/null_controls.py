@@ -57,9 +57,12 @@ def selection_tests(survey):
     }
 
 
-def projected(survey):
-    """What the family model with δ projects, beside the data's own sex ratio."""
-    found = ff.project(ff.FamilyBuilding(survey, feticide=True).fit())
+def projected(survey, classic=False):
+    """What the family model with δ projects, beside the data's own sex ratio.
+
+    Under selection the ratio rises as families shrink, so only the classic model should give the data's own.
+    """
+    found = ff.project(ff.FamilyBuilding(survey, feticide=True, classic=classic).fit())
     effect = found.row("preference_effect", rule="fitted")
     return {
         "data": sex_ratio(survey),
@@ -77,12 +80,12 @@ def null(seed, survey):
 
 
 def selecting(seed, survey):
-    return projected(redrawn(survey, seed, SELECTION))
+    return projected(redrawn(survey, seed, SELECTION), classic=True)
 
 
 def synthetic(seed):
     truth = ff.SyntheticTruth(girl_ratio=1, feticide={"F": 0.2, "FF": 0.4}, feticide_state_sd=0)
-    return projected(ff.synthetic_survey(8000, seed=seed, truth=truth))
+    return projected(ff.synthetic_survey(8000, seed=seed, truth=truth), classic=True)
 
 
 def report_ratio(found):

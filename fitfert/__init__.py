@@ -44,6 +44,8 @@ _EXPORTS = {
     "core.life_course": ["LifeCourse"],
     "core.life_table": ["LifeTable"],
     "scenarios.calibration": ["calibrate"],
+    "scenarios.forecast.result": ["Backtest", "Forecast"],
+    "scenarios.forecast.run": ["forecast"],
     "scenarios.parameter_file": ["Parameters", "read_parameters"],
     "scenarios.projection.baselines": ["load_baseline"],
     "scenarios.projection.result": ["Projection"],

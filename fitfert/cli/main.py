@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from fitfert._version import __version__
-from fitfert.cli import calibrate, consequences, fit, paper, preference, project, report, simulate, survey
+from fitfert.cli import calibrate, consequences, fit, forecast, paper, preference, project, report, simulate, survey
 from fitfert.cli.options import with_groups
 from fitfert.cli.output import say
 from fitfert.cli.repeats import join_repeats
@@ -37,6 +37,7 @@ _COMMANDS: list[Callable[..., None]] = [
     survey.rates,
     preference.preference,
     report.report,
+    forecast.forecast,
     project.project,
     consequences.matrix,
     consequences.wait,

@@ -1,7 +1,5 @@
 """`fitfert simulate`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,24 +9,13 @@ from fitfert.cli.options import ON_SCREEN, Output, Reading, Seed, TableFormat
 from fitfert.cli.output import say, show
 from fitfert.cli.project import PopulationOptions, ScenarioOptions, SourcePath, open_source
 from fitfert.core.errors import InputError, check_choice
+from fitfert.core.progress import progress_bar
 from fitfert.io.output import NEW_TABLE, write_text
 
 if TYPE_CHECKING:
     from fitfert.survey.data import Survey
 
 Women = Annotated[int, Option(help="How many wives to simulate under each rule.")]
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """A bar on standard error, if that is a terminal."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Simulating", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _check_folder(folder: Path) -> None:
@@ -84,7 +71,7 @@ def simulate(
         check_choice("--preset", preset, "thesis")
         if path or histories or scenarios != ScenarioOptions() or population != PopulationOptions():
             raise InputError("--preset thesis sets its own parameters, rules and years. Give only --women and --seed.")
-        with _progress_bar() as progress:
+        with progress_bar("Simulating") as progress:
             result = reproduce_thesis(women=women, seed=seed, progress=progress)
         show(result, output)
         return
@@ -98,7 +85,7 @@ def simulate(
         raise InputError("--histories needs one plain --rule, and a source with no groups.")
     if histories:
         _check_folder(histories)
-    with _progress_bar() as progress:
+    with progress_bar("Simulating") as progress:
         ruled = [s for s in rules if s.rule] or "none"
         cohort = simulate(
             source, ruled, women=women, seed=seed, natural_ratio=scenarios.natural_ratio, progress=progress

@@ -20,6 +20,7 @@ from fitfert.core.level import tail
 
 STEP = 1e-3
 """How far a delta-method row lies from its estimate, in standard errors."""
+NEEDS_POSTERIOR = "A probability needs a posterior. Fit the model with .sample(), or with --bayes."
 
 
 class IntervalEstimate(NamedTuple):
@@ -87,7 +88,7 @@ class Uncertainty:
     def probability(self, event: ArrayLike) -> Array:
         """The posterior probability of an event that is true or false in each row."""
         if self.kind != "draws":
-            raise InputError("A probability needs a posterior. Fit the model with .sample(), or with --bayes.")
+            raise InputError(NEEDS_POSTERIOR)
         return np.asarray(np.asarray(event).mean(axis=0))
 
 

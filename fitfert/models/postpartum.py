@@ -30,6 +30,11 @@ class Postpartum(Block):
         return cls(None if rest is None else [part.tolist() for part in rest_distribution(rest, high=60)])
 
     @property
+    def stated(self) -> dict[float, float] | None:
+        """A given period, as `of` takes it."""
+        return dict(zip(*self.given, strict=True)) if self.given else None
+
+    @property
     def mean(self) -> float | None:
         """The mean of a given period."""
         return float(np.dot(self.given[0], self.given[1])) if self.given else None

@@ -35,6 +35,6 @@ def test_the_family_model_finds_no_selection_and_no_preference(survey):
 
 
 def test_simulated_selection_is_projected_at_the_datas_ratio(colombia):
-    found = null_controls.projected(redrawn(colombia, 0, delta=0.5))
+    found = null_controls.projected(redrawn(colombia, 0, delta=0.5), classic=True)
     assert found["data"] > 112
     assert found["projected"] == pytest.approx(found["recent"], abs=1)

@@ -14,7 +14,7 @@ PLAIN = {"feticide": 0, "girl_ratio": 1}
 
 @pytest.fixture(scope="module")
 def survey():
-    return synthetic_survey(200_000, seed=1)
+    return synthetic_survey(200_000, seed=1, truth=SyntheticTruth())
 
 
 def with_mothers(survey):

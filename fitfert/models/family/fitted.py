@@ -6,7 +6,7 @@ from typing import Any
 from fitfert.forward.births import cohort_schedules
 from fitfert.forward.process import Processes
 from fitfert.inference.fitted_model import FittedModel
-from fitfert.models.family.specification import FamilySpecification
+from fitfert.models.family.specification import ADDITIONS, FamilySpecification
 from fitfert.models.family.trend import KNOTS
 
 _DRAWS = 200
@@ -25,6 +25,20 @@ class FittedFamily(FittedModel):
     @property
     def specification(self) -> FamilySpecification:
         return FamilySpecification.from_settings(self.settings)
+
+    def choices(self) -> dict[str, Any]:
+        """The arguments of `FamilyBuilding` that would fit the same model to other data."""
+        spec = self.specification
+        selection = {"natural_ratio": 100 * spec.natural / (1 - spec.natural)} if spec.natural else {}
+        return selection | {
+            "rules": spec.rules,
+            "sterility": spec.sterility_form,
+            "rest": spec.rest.stated,
+            "feticide": bool(spec.natural),
+            "fixed": self.settings.get("fixed"),
+            "cohort": self.settings.get("cohort"),
+            "without": [name for name in ADDITIONS if name not in spec.additions],
+        }
 
     def implied_tfr(self, group: str | None) -> dict[float, dict[str, float]]:
         """The TFR that the habits of each knot imply, by its date, at the recent marriage rates."""

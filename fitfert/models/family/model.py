@@ -173,7 +173,8 @@ class FamilyBuilding(Model):
         assert self._survey is not None
         ends_known = "union_known" in self._survey.women or "marriage_end_cmc" in self._survey.women
         widowhood = self._unions == "first" and ends_known  # otherwise the fit's sterility already includes it
-        return self._specification.settings() | {"forward_notes": self._caveats(), "widowhood": widowhood}
+        choices = {"fixed": {name: float(x) for name, x in self._fixed.items()}, "cohort": self._cohort}
+        return self._specification.settings() | choices | {"forward_notes": self._caveats(), "widowhood": widowhood}
 
     def _notes(self) -> list[str]:
         additions = [note for name, note in _ADDITION_NOTES.items() if name in self._specification.additions]

@@ -283,6 +283,13 @@ class Recursion:
         self._run(tables, derivatives, trace)
         return trace
 
+    def at_interview(self, tables: Tables) -> tuple[Array, Array]:
+        """For each woman's last spell: the chance of each state as it began, and the chance that it is still open."""
+        states, windows = self.trace(tables).states[self.last], self._open
+        sums = _running_sums(tables.series, tables.beta, windows.rows, self._states)
+        months = self.spells.window[self.last].astype(np.uint32)
+        return states, np.maximum(1 - _delivered_by(states, sums, windows.corners, windows.weights, months), _FLOOR)
+
 
 class Expectations:
     """The chance that each spell has ended in a delivery by some month of it, given her history until its start."""

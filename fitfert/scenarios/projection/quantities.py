@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,13 +39,25 @@ TERMS = {
 }
 """What each term is, in the order of a table."""
 
-_COMPARED = ("tfr", "tmfr", "grr", "nrr", "cbr", "gmfr", "srb", "missing_girls", "births", "population")
+_COMPARED = (
+    "tfr",
+    "tmfr",
+    "grr",
+    "nrr",
+    "cbr",
+    "gmfr",
+    "srb",
+    "missing_girls",
+    "births",
+    "population",
+    "births_per_woman",
+)
 _SIGNED = ("difference", "effect", "missing")
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """One term of one scenario. `values` is by row of `uncertainty`, by year, and by age group if it has them.
+    """One term of one scenario. `values` is by row of `uncertainty`, by year, and by the key `across` if it has one.
 
     A cohort's rate has the one year None.
     """
@@ -55,13 +67,15 @@ class Quantity:
     years: tuple[int | None, ...]
     values: Array
     uncertainty: Uncertainty
+    across: tuple[str, Sequence[str]] = ("age", AGE_GROUPS)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         scale: Scale = "linear" if any(word in self.term for word in _SIGNED) else "log"
         bands = np.stack(self.uncertainty.summarise(self.values, scale), axis=-1)
-        for year, *age in np.ndindex(bands.shape[:-1]):
-            keys = {"rule": self.rule, "year": self.years[year], "age": AGE_GROUPS[age[0]] if age else None}
-            yield {"term": self.term, **keys, **dict(zip(NUMBERS, bands[year, *age].tolist(), strict=True))}
+        key, labels = self.across
+        for year, *cell in np.ndindex(bands.shape[:-1]):
+            keys = {"rule": self.rule, "year": self.years[year], key: labels[cell[0]] if cell else None}
+            yield {"term": self.term, **keys, **dict(zip(NUMBERS, bands[year, *cell].tolist(), strict=True))}
 
 
 def quantities(rule: str, years: range | None, values: Mapping[str, Array], uncertainty: Uncertainty) -> list[Quantity]:
@@ -73,7 +87,7 @@ def quantities(rule: str, years: range | None, values: Mapping[str, Array], unce
     ]
 
 
-def differences(found: list[Quantity], reference: str) -> list[Quantity]:
+def _differences(found: list[Quantity], reference: str) -> list[Quantity]:
     """Each other scenario less the reference, row by row, so that what they share cancels."""
     base = {(q.term, q.years): q for q in found if q.rule == reference and q.term in _COMPARED}
     return [
@@ -86,6 +100,13 @@ def differences(found: list[Quantity], reference: str) -> list[Quantity]:
         for q in found
         if q.rule != reference and (other := base.get((q.term, q.years)))
     ]
+
+
+def with_differences(found: list[Quantity], reference: str) -> list[Quantity]:
+    """With differences, and without missing girls if no scenario has any."""
+    if not any(np.nan_to_num(q.values).any() for q in found if "missing" in q.term):
+        found = [q for q in found if "missing" not in q.term]
+    return found + _differences(found, reference)
 
 
 @dataclass(frozen=True)
@@ -118,5 +139,8 @@ class Event:
             {"term": "probability", "rule": q.rule, "year": year, "event": str(self), "estimate": float(chance)}
             # A table of rates has no posterior. If there are only such, the refusal says so.
             for q in [q for q in chosen if q.uncertainty.kind == "draws"] or chosen
-            for year, chance in zip(q.years, q.uncertainty.probability(compare(q.values, self.level)), strict=True)
+            for year, chance, value in zip(
+                q.years, q.uncertainty.probability(compare(q.values, self.level)), q.values[0], strict=True
+            )
+            if not np.isnan(value)
         ]

@@ -72,7 +72,7 @@ class Projection(Result):
 
     def _paragraphs(self) -> list[str]:
         """The main figures, each above its limits."""
-        long = [rule for rule in self._table["rule"].unique() if len(rule) > _LONGEST and "=" in rule]
+        long = [rule for rule in self._table["rule"].dropna().unique() if len(rule) > _LONGEST and "=" in rule]
         short = {rule: f"mixture {number}" for number, rule in enumerate(long, 1)}
         blocks = self._blocks(self._table.assign(rule=[short.get(rule, rule) for rule in self._table["rule"]]))
         tables = [f"{heading}\n{text.as_text(table)}" for heading, table in blocks]
@@ -83,10 +83,7 @@ class Projection(Result):
 
     def _blocks(self, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         term, dated = table["term"], table["year"].notna()
-        years = sorted(set(table["year"][dated]))
-        step = next(step for step in _STEPS if step * (_MOST_YEARS - 1) >= len(years) - 1)
-        shown = years[::step] + years[-1:]
-        cohort, yearly = table[~dated], table[table["year"].isin(shown)]
+        cohort, yearly = table[~dated], table[table["year"].isin(shown := shown_years(table))]
 
         def having(rows: pd.DataFrame, *terms: str) -> pd.DataFrame:
             return rows[rows["term"].isin(terms)]
@@ -113,7 +110,14 @@ class Projection(Result):
                 blocks.append((f"Probability that {event}", *((chosen, "year") if len(chosen) else (rows, "term"))))
         for heading, rows, across in blocks:
             if len(rows):
-                yield heading, _wide(rows, [*filter(None, [self.by]), "rule"], across)
+                yield heading, wide(rows, [*filter(None, [self.by]), "rule"], across)
+
+
+def shown_years(table: pd.DataFrame) -> list[int]:
+    """A few of a table's years, evenly spaced, and the last."""
+    years = sorted(set(table["year"].dropna()))
+    step = next(step for step in _STEPS if step * (_MOST_YEARS - 1) >= len(years) - 1)
+    return years[::step] + years[-1:]
 
 
 def find_label(name: object, labels: list[str]) -> str:
@@ -134,7 +138,7 @@ def _heading(term: str) -> str:
     return f"{term}: {TERMS.get(term, 'less that of the reference')}"
 
 
-def _wide(rows: pd.DataFrame, down: list[str], across: str) -> pd.DataFrame:
+def wide(rows: pd.DataFrame, down: list[str], across: str) -> pd.DataFrame:
     """A line of estimates for each scenario, then its limits and its printed values if it has any."""
     # Counts go in millions where that keeps the columns narrow.
     unit, suffix = (1e6, "m") if rows["estimate"].abs().max() >= 1e6 else (1, "")

@@ -22,7 +22,7 @@ from fitfert.forward.process import Couples, Process, Processes, ProcessSource
 from fitfert.io.decoding import snake
 from fitfert.scenarios.projection import explain
 from fitfert.scenarios.projection.ideals import Ideals, stated_ideals
-from fitfert.scenarios.projection.quantities import Event, Quantity, differences, quantities
+from fitfert.scenarios.projection.quantities import Event, Quantity, quantities, with_differences
 from fitfert.scenarios.projection.result import Projection, find_label
 from fitfert.scenarios.projection.scenario import Scenario, ScenarioLike, scenario_list
 from fitfert.scenarios.projection.united_nations import un_baseline
@@ -120,7 +120,7 @@ def project(
     groups = list(found.groups) or [None]
     settings = {}
     if span is not None:
-        places = _baselines(baseline or _country(country or found.country or "India", span, thesis), groups)
+        places = baselines(baseline or _country(country or found.country or "India", span, thesis), groups)
         widows = found.widowhood if widowhood is None else widowhood
         settings = {group: Setting(place, span, thesis, widows) for group, place in places.items()}
     wishes = _ideals(ideals, found, scenarios)
@@ -132,7 +132,7 @@ def project(
         values = {s.label: _under_table(s, setting) for s in scenarios if s._table}
         for engines, ruled in parts:
             values |= _under_rules(engine_of(engines, group), ruled, setting, thesis, wishes.get(group))
-        results[group] = _tidied([q for label in labels for q in values[label]], reference)
+        results[group] = with_differences([q for label in labels for q in values[label]], reference)
         own = [row for q in results[group] for row in q.rows()]
         own += [row for event in events for row in event.rows(results[group])]
         own += wishes[group].rows() if wishes else []
@@ -225,7 +225,8 @@ def _country(name: str, span: range, thesis: bool) -> Baseline:
     return replace(known, populations=populations, wives=_CENSUS_WIVES, notes=(*known.notes, note))
 
 
-def _baselines(given: Any, groups: list[str | None]) -> dict[str | None, Baseline]:
+def baselines(given: Any, groups: list[str | None]) -> dict[str | None, Baseline]:
+    """Each group's baseline, from one for all or a mapping."""
     chosen = {group: given.get(group) if isinstance(given, Mapping) else given for group in groups}
     for group, place in chosen.items():
         if not isinstance(place, Baseline):
@@ -301,10 +302,3 @@ def _under_table(scenario: Scenario, setting: Setting | None) -> list[Quantity]:
         raise InputError(f"{table.name} has rates for several years. Give the years to project.")
     # A table's sex ratio does not say how many girls are missing.
     return [q for q in found if "missing" not in q.term]
-
-
-def _tidied(found: list[Quantity], reference: str) -> list[Quantity]:
-    """With differences, and without missing girls if no scenario has any."""
-    if not any(q.values.any() for q in found if "missing" in q.term):
-        found = [q for q in found if "missing" not in q.term]
-    return found + differences(found, reference)

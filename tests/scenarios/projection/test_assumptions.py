@@ -70,6 +70,7 @@ def test_widowhood_counts_once(fit_family, colombia, in_notes_only):
     for fit in absorbed:
         if in_notes_only:
             settings = {name: x for name, x in fit._model.settings.items() if name != "widowhood"}
+            settings = fit._model.format_1_settings(settings, fit.notes)
             fit = replace(fit, _model=replace(fit._model, settings=settings))
         assert births(fit, country="India") == births(fit, country="India", widowhood=False)
         assert births(fit, country="India") > births(fit, country="India", widowhood=True)
@@ -77,5 +78,5 @@ def test_widowhood_counts_once(fit_family, colombia, in_notes_only):
 
 def test_widowhood_is_added_to_a_fit_of_unbroken_unions(survey):
     intact = replace(survey, women=survey.women.assign(union_known=True))
-    fit = ff.FamilyBuilding(intact, "2C,none").fit()
+    fit = ff.FamilyBuilding(intact, "2C,none", unions="first").fit()
     assert births(fit) == births(fit, widowhood=True) < births(fit, widowhood=False)

@@ -19,12 +19,16 @@ def fit(fit_family):
     return fit_family(feticide=True)
 
 
-@pytest.fixture(scope="module")
-def drawn(fit):
+def as_draws(fit):
     """The fit with normal draws in place of its covariance, which is how a posterior reaches `project`."""
     estimates = fit._estimates[None]
     draws = np.random.default_rng(0).multivariate_normal(*estimates.solutions[0], 1000, method="eigh")
     return replace(fit, _model=replace(fit._model, estimates={None: Estimates(estimates.names, draws=draws)}))
+
+
+@pytest.fixture(scope="module")
+def drawn(fit):
+    return as_draws(fit)
 
 
 def test_a_fit_projects_its_populations_family_size_and_selection(fit):
@@ -59,8 +63,8 @@ def test_draws_and_the_delta_method_agree(fit, drawn):
     assert (abs(draws.estimate - delta.estimate) < 0.25 * delta.se)[chosen].all()
 
 
-def test_differences_are_paired(drawn):
-    result = ff.project(drawn, ["2S1D/4", "2S1D"], reference="2s1d")
+def test_differences_are_paired(fit_family):
+    result = ff.project(as_draws(fit_family()), ["2S1D/4", "2S1D"], reference="2s1d")
     difference, first, second = (
         result.row(term, rule=rule) for term, rule in [("tfr_difference", "2S1D/4"), ("tfr", "2S1D/4"), ("tfr", "2S1D")]
     )

@@ -1,0 +1,60 @@
+"""`fitfert forecast`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from fitfert.cli.options import ON_SCREEN, By, Output, Reading, Seed, SurveyPath
+from fitfert.cli.output import show
+from fitfert.core.errors import InputError
+
+
+def _model_option(*names: str, **settings: Any) -> Any:
+    return Option(*names, **settings, rich_help_panel="The model")
+
+
+def forecast(
+    path: SurveyPath,
+    reading: Reading,
+    horizon: Annotated[int, Option(metavar="YEARS", help="How far ahead, up to 35 years.")] = 10,
+    rule: Annotated[
+        list[str] | None,
+        Option(
+            metavar="SCENARIO",
+            help="trend (the default), held, or a rule such as 2C. Add :size-only or :no-selection, and a date, as in "
+            "2C@2030 or trend:size-only@2025-2040. Repeat it for more.",
+        ),
+    ] = None,
+    backtest: Annotated[
+        int | None, Option(metavar="YEARS", help="Forecast the survey's own last years, and compare.")
+    ] = None,
+    by: By = None,
+    country: Annotated[str | None, Option(metavar="NAME", help="Also project this country's population.")] = None,
+    probability: Annotated[
+        list[str] | None, Option(metavar="EVENT", help='With a posterior: an event such as "tfr<1.8". Repeatable.')
+    ] = None,
+    fit: Annotated[Path | None, _model_option(metavar="FILE", help="A saved family fit or posterior.")] = None,
+    rules: Annotated[str | None, _model_option(metavar="LIST", help="The rules to fit, as in 2C,1S1D,none.")] = None,
+    classic: Annotated[bool, _model_option("--classic", help="Fit the classic model, which has no trend.")] = False,
+    bayes: Annotated[bool, _model_option("--bayes", help="Draw from the posterior, which takes minutes.")] = False,
+    seed: Seed = 0,
+    output: Output = ON_SCREEN,
+) -> None:
+    """Fertility in the coming years, from the surveyed women as they are."""
+    from fitfert.core.result import source_columns
+    from fitfert.models.family.model import FamilyBuilding
+    from fitfert.models.load import load
+    from fitfert.scenarios.forecast.run import forecast as run
+
+    if fit and (rules or classic or bayes):
+        raise InputError("--fit brings its own model. Leave out --rules, --classic and --bayes.")
+    if bayes and backtest:
+        raise InputError("A backtest is fitted by likelihood. Leave out --bayes.")
+    source = load(fit) if fit else None
+    survey = reading.survey(path, by or (source_columns(source.by)[-1] if source and source.by else None))
+    if rules or classic or bayes:
+        model = FamilyBuilding(survey, rules, feticide="male" in survey.births, classic=classic, by=by)
+        source = model.sample(seed=seed) if bayes else model.fit()
+    choices: dict[str, Any] = {"horizon": horizon, "backtest": backtest, "by": by, "country": country, "seed": seed}
+    show(run(survey, source, rules=rule or "trend", probabilities=probability or (), **choices), output)

@@ -1,0 +1,1 @@
+"""Forecasts from the surveyed women as they are, and backtests of them."""

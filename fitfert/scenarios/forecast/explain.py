@@ -1,0 +1,84 @@
+"""What a reader of a forecast or of a backtest must know."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fitfert.models.family.specification import FamilySpecification
+from fitfert.scenarios.forecast.backtest import FROZEN_MONTHS
+from fitfert.scenarios.forecast.measures import OLDEST_NEEDED
+from fitfert.scenarios.forecast.plans import Plan
+from fitfert.scenarios.forecast.present import COHORTS, Present
+from fitfert.survey.data import Survey
+from fitfert.survey.direct.quality import data_quality
+
+
+def scenarios(plans: Sequence[Plan], spec: FamilySpecification) -> list[str]:
+    notes = []
+    if not all(plan.held for plan in plans):
+        trend = "continues the fitted trend, more and more slowly"
+        if len(spec.calendar.knots) == 1:
+            trend = "holds the fitted habits, since this fit has no trend"
+        notes.append(
+            f"The forecast {trend}. Its intervals allow for future change in behaviour, whose size is an assumption, "
+            "as well as for the errors of the survey."
+        )
+    if held := [plan.label for plan in plans if plan.held]:
+        notes.append(
+            f"Under {', '.join(held)}, recent habits stay as they are, so the intervals leave out future change."
+        )
+    if any(plan.rules or plan.target.size_only for plan in plans):
+        notes.append(
+            "When a rule is taken up, couples who are already past it stop, and those who had stopped do not resume."
+        )
+    return notes
+
+
+def years(horizon: int) -> list[str]:
+    return [
+        "A forecast year runs from an anniversary of the interview, and is named for the calendar year of its middle. "
+        "Single women, and girls as they grow up, marry at the recent rates.",
+        f"births_per_woman is the surveyed women's mean births in the next {horizon} years, and completed_fertility "
+        "their mean births by age 50, by age at the interview.",
+    ]
+
+
+def coverage(present: Present, no_rates: str | None) -> list[str]:
+    """What one group's women cannot show."""
+    notes = []
+    if present.represented:
+        notes.append(
+            "Wives and mothers whose histories the model cannot follow are represented by others of their age."
+        )
+    if no_rates:
+        return [*notes, f"Yearly rates are withheld, and the other figures are those of wives, because {no_rates}."]
+    youngest, oldest = COHORTS[np.array([present.cohort.min(), present.cohort.max()])]
+    if youngest > COHORTS[0] or oldest < OLDEST_NEEDED:
+        notes.append(
+            f"The women are aged {youngest}-{oldest}. Figures that depend on women of other ages are withheld."
+        )
+    elif oldest < COHORTS[-1]:
+        notes.append(f"No woman is over {oldest}, so the first years' TFR leaves out the few births at older ages.")
+    return notes
+
+
+def backtest(cut: int) -> list[str]:
+    return [
+        f"The histories were cut {cut} years before the interview, and only what was known then was fitted. The "
+        f"rates are means over those years. Frozen rates are those of the {FROZEN_MONTHS // 12} years before the cut.",
+        "backtest_error is 5 × the sum over age groups of the gap from the observed rate, in births per woman. It "
+        "includes the observed rates' own sampling error.",
+    ]
+
+
+def displacement(survey: Survey) -> list[str]:
+    """A warning, if the data checks find births moved out of the last five years."""
+    checks = data_quality(survey).tidy()
+    if not ((checks["term"] == "birth_displacement") & (checks["flag"] == "high")).any():
+        return []
+    return [
+        "Births seem to have been displaced to before the five-year mark. That makes fertility seem to fall faster "
+        "than it did, and flatters any falling forecast."
+    ]

@@ -1,0 +1,171 @@
+"""How habits go on changing after the survey: the fitted trend, damped, and a random walk about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitfert.core.arrays import Array
+from fitfert.core.composition import feticide_by_class
+from fitfert.core.parameters import FIRST_AGE, GESTATION
+from fitfert.forward import birth_intervals
+from fitfert.forward.birth_intervals import MONTHS, factor_nodes
+from fitfert.forward.births import fecund_entry
+from fitfert.forward.families import ORDERS, Families
+from fitfert.forward.flows import QUARTER, QUARTERS, YEARS, Entry, Habits, in_quarters
+from fitfert.forward.sex_ratio import aborted_share, male_share_at_birth
+from fitfert.inference.estimates import Estimates
+from fitfert.models.family.specification import FamilySpecification
+from fitfert.models.family.trend import KNOTS, tilted
+from fitfert.scenarios.forecast.plans import Plan
+
+WALKS = ("size", "son", "pi", "pi_first", "entry")
+"""The tilts g and h, and the logarithms of factors on π, on pi_first, and on single women's rates of entry."""
+_KNOTS = np.array([-KNOTS[0], 2, 7, 15, YEARS])
+"""Years after the survey, between which a walk takes its steps. It starts at the newest knot of the fit."""
+SHOCKS = (len(WALKS), len(_KNOTS) - 1)
+_TIMES = (np.arange(QUARTERS) + 0.5) / 4
+BIRTHS, BOYS, MISSING, BY_ORDER = 0, 1, 2, slice(3, 3 + len(ORDERS))
+"""The measures that are counted."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Assumptions about the future. `benchmarks/forecast_settings.py` chooses them, on simulated populations.
+
+    Attributes
+    ----------
+    shares_years, pi_years : float
+        The latest trend dies away exponentially, and in all it adds this many years' worth of change.
+    deviations : tuple of float
+        That of each of `WALKS` over ten years.
+    """
+
+    shares_years: float = 8
+    pi_years: float = 4
+    deviations: tuple[float, ...] = (1.0, 0.5, 0.2, 0.2, 0.3)
+
+
+def _continued(years: float) -> Array:
+    """The years' worth of trend that has been added by each quarter."""
+    return np.asarray(-years * np.expm1((_KNOTS[0] - _TIMES) / max(years, 1e-9)))
+
+
+class Future:
+    """The habits of the coming years, under any row of one group's estimates. `ages` are those of the cohorts."""
+
+    def __init__(
+        self,
+        spec: FamilySpecification,
+        estimates: Estimates,
+        families: Families,
+        ages: Array,
+        date: float,
+        outlook: Outlook,
+    ) -> None:
+        self._spec, self._families, self._outlook, self._dates = spec, families, outlook, date + _TIMES
+        self.process = process = spec.process(estimates)
+        self._slopes = np.zeros((len(process), len(WALKS)))
+        if len(knots := spec.calendar.knots) > 1:
+            for i, walk in enumerate(spec.trend.walks):
+                self._slopes[:, i] = -walk.at_knots(estimates)[..., 1] / (knots[1] - knots[0])
+        self._nodes, weights = factor_nodes(process.spread is not None)
+        self._states = np.append(weights, 0)
+        # The middle of each cohort, in each month, as a position in a monthly series by age.
+        self._months = 12 * (ages[:, None] - FIRST_AGE) + 5.5 + np.arange(QUARTER * QUARTERS)
+        self._fecund_entry = fecund_entry(process)
+
+    def _by_cohort(self, series: Array) -> Array:
+        """A series by month of age, for each cohort (down), by quarter and by month within it."""
+        return np.interp(self._months, np.arange(MONTHS), series, 0, 0).reshape(len(self._months), QUARTERS, QUARTER)
+
+    def fecund(self, row: int) -> Array:
+        """β for each cohort in each quarter."""
+        return np.asarray(self._by_cohort(self.process.fecund[row]).mean(axis=-1))
+
+    def path(self, row: int, shocks: Array, held: bool) -> Array:
+        """Each of `WALKS` (down) in each quarter. `shocks` are its steps, in standard deviations."""
+        if held:
+            return np.zeros((len(WALKS), QUARTERS))
+        outlook = self._outlook
+        drift = np.array([*[_continued(outlook.shares_years)] * 2, *[_continued(outlook.pi_years)] * 3])
+        steps = shocks * np.outer(outlook.deviations, np.sqrt(np.diff(_KNOTS) / 10))
+        walks = [np.interp(_TIMES, _KNOTS, np.append(0, own.cumsum())) for own in steps]
+        return np.asarray(self._slopes[row, :, None] * drift + walks)
+
+    def entry(self, row: int, path: Array, single: Array) -> Entry:
+        """`single` is the share of each surveyed cohort that has yet to start. Girls start as the model has it."""
+        process, girls = self.process, len(self._months) - len(single)
+        entering = process.brides[row] if process.entry is None else process.entry[row].sum(axis=0)
+        left = np.maximum(1 - entering.cumsum() + entering, 1e-12)
+        chance = np.minimum(entering / left, 0.5)
+        # Each rate counts as brides, or as mothers if nobody were sterile, in the proportions of that age.
+        parts = [self._by_cohort(chance * x / np.maximum(entering, 1e-300)) for x in self._fecund_entry[:, row]]
+        total = self._by_cohort(chance)
+        rates = -np.log1p(-total).sum(axis=-1) * np.exp(path[-1])
+        not_yet = np.append(np.interp(self._months[:girls, 0], np.arange(MONTHS), left), single)
+        started = not_yet[:, None] * np.exp(rates - rates.cumsum(axis=1)) * -np.expm1(-rates)
+        brides, mothers = (started * x.sum(axis=-1) / np.maximum(total.sum(axis=-1), 1e-300) for x in parts)
+        brides[:girls, 0] += 1 - not_yet[:girls]
+        return Entry(brides, mothers, self._states)
+
+    def habits(self, row: int, path: Array, plan: Plan) -> Habits:
+        process, families, target = self.process, self._families, plan.target
+        taken_up = plan.taken_up(self._dates)
+        # A child's sex, and whether it was an accident, are settled by the habits at its conception.
+        at_conception = np.pad(taken_up, (GESTATION // QUARTER, 0))[:QUARTERS]
+
+        def delta(share: Array) -> Array:
+            new = process.feticide[row] if target.feticide is None else feticide_by_class(target.feticide)
+            return np.asarray(process.feticide[row] + share[:, None] * (new - process.feticide[row]))
+
+        natural, by_family = process.male_share[row], delta(at_conception)[:, families.composition]
+        male, aborted = male_share_at_birth(natural, by_family), aborted_share(natural, by_family)
+        son, daughter = male * (1 - process.boy_mortality[row]), (1 - male) * (1 - process.girl_mortality[row])
+        counts = np.zeros((QUARTERS, 2, len(families), BY_ORDER.stop))
+        counts[..., BIRTHS], counts[..., BY_ORDER] = 1, np.eye(len(ORDERS))[families.order]
+        counts[:, 0, :, BOYS], counts[:, 1, :, BOYS] = male, natural
+        counts[:, 0, :, MISSING] = aborted / (1 - aborted)
+        intervals = self._intervals(row, path, delta(_yearly(taken_up)))
+        going_on, kept = self._stopping(row, path, plan, taken_up)
+        return Habits(
+            going_on=going_on,
+            kept=kept,
+            failing=1 - at_conception * (not target.failure),
+            outcomes=np.stack([son, daughter, 1 - son - daughter], axis=-1),
+            counts=counts,
+            intervals=intervals,
+            kind=np.minimum(1 + families.composition, intervals.shape[1] - 1),
+        )
+
+    def _stopping(self, row: int, path: Array, plan: Plan, taken_up: Array) -> tuple[Array, Array]:
+        """As `Habits.going_on` and `kept`. No more couples stop than must, to bring W down to its new value."""
+        fitted, couples = self.process.couples("fitted"), self.process.couples(plan.target.rule or "fitted")
+        shares = tilted(np.maximum(fitted.shares[row], 0), path[:2].T, self._spec.trend.traits)
+        old = shares @ self._families.unmet(fitted.rules)
+        rules = couples.twin.rules if plan.target.size_only else couples.rules
+        new = (shares if couples is fitted else couples.shares[row]) @ self._families.unmet(rules)
+        now, before = (old + share[:, None] * (new - old) for share in (taken_up, np.append(0, taken_up[:-1])))
+        return now, np.where(now < before, now / np.maximum(before, 1e-300), 1.0)
+
+    def _intervals(self, row: int, path: Array, delta: Array) -> Array:
+        """As `Habits.intervals`, given δ by year. Without selection, one kind follows every delivery."""
+        process = self.process
+        delta = np.maximum(delta if (delta > 0).any() else delta[:, :1], 0)
+        pi, first = process.fecundability[row] * np.exp(_yearly(path[2])), np.exp(_yearly(path[3]))
+        by_kind = np.column_stack([process.first_fecundability[row] * first, *[pi] * delta.shape[1]])
+        rates = np.full(
+            (*by_kind.shape, len(self._states)), 0 if process.failure is None else process.failure[row], float
+        )
+        rates[..., :-1] = by_kind[..., None] * np.exp(
+            (0 if process.spread is None else process.spread[row]) * self._nodes
+        )
+        aborted = np.zeros_like(rates)
+        aborted[..., :-1] = aborted_share(process.male_share[row], np.column_stack([delta[:, 0], delta]))[..., None]
+        rests = np.array([np.eye(1, MONTHS)[0], *[process.rest[row]] * delta.shape[1]])[:, None]
+        return in_quarters(birth_intervals.interval(rests, birth_intervals.monthly_chance(rates), aborted))
+
+
+def _yearly(quarterly: Array) -> Array:
+    return np.asarray(quarterly.reshape(YEARS, 4).mean(axis=1))

@@ -1,0 +1,236 @@
+"""`forecast`: from the surveyed women as they are, the coming years under each scenario."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fitfert.core.baseline import Baseline
+from fitfert.core.caveat import Caveat
+from fitfert.core.errors import FitWarning, InputError, check_count
+from fitfert.core.grouping import By, by_text
+from fitfert.core.level import takes_level
+from fitfert.core.progress import progress_bar
+from fitfert.core.result import grouped_notes, tidy_table
+from fitfert.core.uncertainty import NEEDS_POSTERIOR, Uncertainty
+from fitfert.forward.flows import YEARS
+from fitfert.forward.histories import in_parallel
+from fitfert.forward.population import Setting
+from fitfert.inference.fit import Fit
+from fitfert.scenarios.forecast import explain, measures
+from fitfert.scenarios.forecast.backtest import Comparison
+from fitfert.scenarios.forecast.batch import Batch
+from fitfert.scenarios.forecast.cut import cut_survey
+from fitfert.scenarios.forecast.plans import Plan, plan_list
+from fitfert.scenarios.forecast.result import Backtest, Forecast
+from fitfert.scenarios.forecast.totals import Totals
+from fitfert.scenarios.forecast.women import all_women_factor, family_model, fitted, grouping, surveyed_women
+from fitfert.scenarios.projection.quantities import Event, with_differences
+from fitfert.scenarios.projection.run import baselines
+from fitfert.scenarios.projection.scenario import Scenario
+from fitfert.scenarios.projection.united_nations import un_baseline, un_figures
+from fitfert.survey.data import Survey, check_survey
+from fitfert.survey.direct.past_fertility import tfr_by_period
+from fitfert.survey.fieldwork import survey_cmc
+
+_LONGEST_CUT = 15
+
+
+@takes_level
+def forecast(
+    survey: Survey,
+    fit: Fit | None = None,
+    *,
+    rules: str | Scenario | Iterable[str | Scenario] = "trend",
+    horizon: int = 10,
+    backtest: int | None = None,
+    by: By = None,
+    country: str | None = None,
+    baseline: Baseline | Mapping[str, Baseline] | None = None,
+    probabilities: Iterable[str] = (),
+    seed: int = 0,
+    progress: bool | None = None,
+    level: float | None = None,
+) -> Forecast | Backtest:
+    """Fertility in the years after a survey, from each woman's age, living children and time since her last birth.
+
+    Parameters
+    ----------
+    survey : Survey
+        Of several rounds, the forecast starts from the latest.
+    fit : Fit or Posterior, optional
+        A family fit of this survey. By default the family model is fitted, with δ.
+    rules : str, Scenario, or a list of them
+        `trend` continues the fitted trend, `held` keeps recent habits, and a rule or a mixture is taken up. Any may end
+        in ``:size-only``, ``:no-selection`` or ``:no-failure``, and then in a date: ``2C@2030`` is taken up at once in
+        2030, and ``trend:size-only@2025-2040`` over those years. Differences are from the first.
+    horizon : int
+        The number of years, up to 35.
+    backtest : int, optional
+        In place of a forecast, cut this many years from the histories, fit the same model again, forecast them, and
+        compare with what happened.
+    by : str or list of str, optional
+        Fit and forecast each group. A `fit` brings its own groups.
+    country : str, optional
+        Also project this country's population, with the UN's own figures beside it.
+    baseline : Baseline or mapping, optional
+        In place of `country`, a population from `load_baseline`, or one for each group.
+    probabilities : list of str
+        Events such as ``tfr<1.8``, whose posterior probabilities in each year become rows.
+    seed : int
+        That of the random numbers behind the intervals.
+    progress : bool, optional
+        Show a progress bar. By default it appears at a terminal and in a notebook.
+    level : float, optional
+        The level of the intervals. The default is 0.95.
+
+    Returns
+    -------
+    Forecast or Backtest
+        It holds no row of the survey.
+
+    Examples
+    --------
+    >>> from fitfert import FamilyBuilding, synthetic_survey
+    >>> survey = synthetic_survey(3000)
+    >>> fit = FamilyBuilding(survey, rules="2C,1S1D,2S,none").fit()
+    >>> result = forecast(survey, fit, rules=["trend", "2C@2022"], horizon=5)
+    >>> bool(result.row("tfr_difference", rule="2C@2022", year=2024).upper < 0)
+    True
+    """
+    check_survey("forecast", survey)._require("a forecast", "marriage_cmc", childless=True)
+    plans = plan_list(rules, int(survey._year(survey_cmc(survey))))
+    horizon = check_count("horizon", horizon, 1, YEARS)
+    events = list(dict.fromkeys(map(Event.parse, [probabilities] if isinstance(probabilities, str) else probabilities)))
+    work = _Work(check_count("seed", seed, 0, 2**32), progress)
+    if fit is not None:
+        family_model(fit, survey)
+        if by and by_text(by) != grouping(survey, fit):
+            raise InputError("A fit brings its own groups. Leave out by, or leave out the fit.")
+    if country and baseline:
+        raise InputError("Give a country or a baseline, not both. load_baseline() takes the country.")
+    if backtest is not None:
+        if country or baseline or events or len(plans) > 1:
+            raise InputError("A backtest takes one scenario, and no population or probability. Leave those out.")
+        years = check_count("backtest", backtest, 1, _LONGEST_CUT)
+        return _backtest(survey, fit, by_text(by), plans[0], years, work)
+    if events and (fit is None or all(x.draws is None for x in fit._estimates.values())):
+        raise InputError(NEEDS_POSTERIOR)
+    if country and (by or (fit and fit.by)):
+        raise InputError("A country's population does not fit its groups. Give baseline= one for each, or no country.")
+    place = un_baseline(country) if country else baseline
+    return _forecast(survey, fit or fitted(survey, by_text(by)), plans, horizon, place, country, events, work)
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    women: Survey
+    totals: list[Totals]
+    uncertainty: Uncertainty
+    has_rates: bool
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Work:
+    seed: int
+    progress: bool | None
+
+    def each_group(
+        self, survey: Survey, fit: Fit, plans: Sequence[Plan], horizon: int
+    ) -> Iterator[tuple[str | None, _Outcome]]:
+        model, groups = family_model(fit, survey), surveyed_women(survey, fit)
+        with progress_bar("Forecasting", self.progress) as advance:
+            for number, (group, women) in enumerate(groups.items()):
+                factor, no_rates = all_women_factor(women, grouping(survey, fit))
+                batch = Batch(women, factor, model.specification, model.estimates[group], plans, horizon, self.seed)
+                jobs, done = batch.jobs(), []
+                for rows in in_parallel(lambda job: job(), jobs):
+                    done.append(rows)
+                    advance(number * len(jobs) + len(done), len(groups) * len(jobs))
+                notes = explain.coverage(batch.everyone, no_rates)
+                yield group, _Outcome(women, *batch.joined(done), not no_rates, notes)
+
+
+def _keyed(fit: Fit, group: str | None, rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [{fit.by: group, **row} if fit.by else row for row in rows]
+
+
+def _announced(lines: Iterable[str]) -> tuple[str, ...]:
+    if found := tuple(lines):
+        warnings.warn("\n".join(found), FitWarning, stacklevel=5)
+    return found
+
+
+def _forecast(
+    survey: Survey,
+    fit: Fit,
+    plans: list[Plan],
+    horizon: int,
+    place: Baseline | Mapping[str, Baseline] | None,
+    country: str | None,
+    events: list[Event],
+    work: _Work,
+) -> Forecast:
+    first = int(survey._year(survey_cmc(survey) + 6))
+    years, reference = range(first, first + horizon), plans[0].label
+    places = baselines(place, list(fit._estimates)) if place else {}
+    rows: list[dict[str, Any]] = []
+    results, notes = {}, {}
+    for group, outcome in work.each_group(survey, fit, plans, horizon):
+        found, setting = [], Setting(places[group], years) if places else None
+        for plan, totals in zip(plans, outcome.totals, strict=True):
+            if outcome.has_rates:
+                found += measures.of_each_year(plan.label, totals, outcome.uncertainty, years, setting)
+            found += measures.of_surveyed_women(plan.label, totals, outcome.uncertainty)
+        results[group] = found = with_differences(found, reference)
+        own = [row for quantity in found for row in quantity.rows() if not math.isnan(row["estimate"])]
+        own += [row for event in events for row in event.rows(found)]
+        past = tfr_by_period(outcome.women) if outcome.has_rates else {}
+        own += [{"term": "past_tfr", "year": int(date), **numbers} for date, numbers in sorted(past.items())]
+        rows += _keyed(fit, group, own)
+        notes[group] = [*outcome.notes, *([*setting.baseline.notes, "Migration is ignored."] if setting else [])]
+    remarks = [*explain.scenarios(plans, family_model(fit, survey).specification), *explain.years(horizon)]
+    if country:
+        rows += un_figures(country, years)
+        remarks.append("Terms that begin un_ are the UN's own figures, which allow for migration.")
+    return Forecast(
+        kind="forecast",
+        title=f"Forecast from {survey.name}, {years[0]}-{years[-1]}",
+        _table=tidy_table(rows),
+        _remarks=(*remarks, *grouped_notes(fit.by, notes), *fit._processes().notes),
+        warnings=_announced([*fit.warnings, *explain.displacement(survey)]),
+        by=fit.by,
+        reference=reference,
+        _quantities=results,
+    )
+
+
+def _backtest(survey: Survey, given: Fit | None, by: str | None, plan: Plan, years: int, work: _Work) -> Backtest:
+    earlier, choices = cut_survey(survey, years), {}
+    if given is not None:
+        by, choices = grouping(survey, given), family_model(given, survey).choices()
+    fit = fitted(earlier, by, **choices)
+    now, notes, failures = surveyed_women(survey, fit), {}, []
+    rows: list[dict[str, Any]] = []
+    for group, outcome in work.each_group(earlier, fit, [plan], years):
+        try:
+            comparison = Comparison(now[group], years, outcome.totals[0], outcome.uncertainty)
+        except InputError as error:
+            failures.append(Caveat(f"No estimates. {error}").among(fit.by, [str(group)]))
+            continue
+        rows += _keyed(fit, group, comparison.rows())
+        notes[group] = [f"The TFR is that of ages 15-{comparison.oldest}."]
+    if not rows:
+        raise InputError(failures[0].sentence.removeprefix("No estimates. "))
+    return Backtest(
+        kind="backtest",
+        title=f"Backtest of {survey.name}, over its last {years} years",
+        _table=tidy_table(rows),
+        _remarks=(*grouped_notes(fit.by, notes), *explain.backtest(years), *survey.notes),
+        warnings=_announced([*fit.warnings, *failures, *explain.displacement(survey)]),
+        by=fit.by,
+    )
