@@ -48,3 +48,17 @@ def test_a_published_table_is_selected_and_crossed(run, tmp_path):
         ["B", "rural", "2015"],
         ["B", "urban", "2015"],
     ]
+
+
+def test_a_printed_tables_group_and_place_are_picked(run, tmp_path):
+    rates = {"Rural": [14.1, 131, 151, 87, 37, 13.5, 5.4], "Urban": [6.9, 78, 110, 75, 30, 8.5, 3.6]}
+    pd.DataFrame({"Age": range(15, 50, 5), **rates}).to_csv(tmp_path / "srs.csv", index=False)
+    people = {"Total males": 300, "Total females": 300, "Rural males": 200, "Rural females": 200}
+    pd.DataFrame({"Age": range(0, 85, 5), **people}).to_csv(tmp_path / "census.csv", index=False)
+    rows = run("calibrate srs.csv --group urban --measure asmfr --save urban.toml --format json").rows
+    assert rows.query("term == 'tmfr'")["printed"].tolist() == pytest.approx([1.56])
+    assert (tmp_path / "urban.toml").exists()
+    options = "--group Rural --population census.csv --place Rural --years 2011-2012"
+    rows = run(f"project --asfr srs.csv {options} --format json").rows
+    assert rows.query("term == 'tfr' and year == 2011")["estimate"].tolist() == pytest.approx([2.195])
+    assert rows.query("term == 'population_start' and year == 2011")["estimate"].max() == pytest.approx(17 * 400)
