@@ -95,10 +95,13 @@ def _inference(fit: Fit) -> list[str]:
         method = method.replace("maximum likelihood", "penalised maximum likelihood")
     if isinstance(fit, Posterior):
         found, priors = fit.diagnostics, _notes(fit, "Prior", "The groups of", "Design: ")
+        several = found["chains"] > 1
+        chains = f"{found['chains']:.0f} chains" if several else "one chain"
         lines = [
-            f"The model was fitted in PyMC ({PYMC.cited}) by {method}, with {found['chains']:.0f} chains of "
-            f"{found['draws']:,.0f} draws. R-hat was at most {found['r_hat']:.3f}, the bulk effective sample size at "
-            f"least {found['ess_bulk']:,.0f}, and there were {found['divergences']:.0f} divergences.",
+            f"The model was fitted in PyMC ({PYMC.cited}) by {method}, with {chains} of {found['draws']:,.0f} draws.",
+            *([f"R-hat was at most {found['r_hat']:.3f}."] if several else []),
+            f"The bulk effective sample size was at least {found['ess_bulk']:,.0f}, and {found['divergences']:.0f} "
+            "of the draws diverged.",
             *(note.removeprefix("Priors, as their central 95%: none. ") for note in priors),
             f"Estimates are posterior means, with central {level} intervals.",
         ]

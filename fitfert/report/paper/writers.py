@@ -16,9 +16,9 @@ from fitfert.io.output import TABLE_MARK
 if TYPE_CHECKING:
     from fitfert.report.paper.table import PaperTable
 
-_LINES_ON_A_PAGE = 44
 # The characters that fit across an upright page, at each size of type.
 _SIZES = {r"\small": 74, r"\footnotesize": 82, r"\scriptsize": 88}
+_LINES_ON_A_PAGE = {r"\small": 44, r"\footnotesize": 51, r"\scriptsize": 60}
 _LABEL_WIDTH = 30
 
 
@@ -81,7 +81,7 @@ def latex(table: PaperTable) -> str:
     columns, caption = f"p{{{widths[0] / 2:g}em}}{'c' * len(headings)}", rf"\caption{{{escape(table.caption)}}}"
     notes = [r"\par\smallskip\raggedright", *(escape(note) + r"\par" for note in table.notes)]
     setup = rf"{size}\setlength{{\tabcolsep}}{{4pt}}"
-    if _height(table, widths[0], _SIZES[size]) > _LINES_ON_A_PAGE:
+    if _height(table, widths[0], _SIZES[size]) > _LINES_ON_A_PAGE[size]:
         opening = [r"\begingroup", setup, rf"\begin{{longtable}}{{{columns}}}", caption + r" \\"]
         content = [*opening, *head, r"\endfirsthead", *head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}"]
         packages, content = "booktabs,longtable", [*content, *notes, r"\endgroup"]

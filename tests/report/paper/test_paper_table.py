@@ -76,7 +76,7 @@ def test_a_family_fit_shows_recent_habits_unless_its_years_are_asked_for(synthet
 
 def test_long_notes_turn_a_float_into_a_table_that_can_break(result):
     assert "longtable" not in result.table(rows="progression").to_latex()
-    assert "longtable" in result.table(rows="progression", notes=["A note."] * 40).to_latex()
+    assert "longtable" in result.table(rows="progression", notes=["A note."] * 60).to_latex()
 
 
 def test_labels_stay_text_in_every_format(table, tmp_path):
