@@ -24,6 +24,9 @@ FIRST, LAST = 120, 600
 CLUSTER_SIZE = 25
 OLD = "2C=.03,3C=.1,4C=.1,5C=.08,1S2C=.05,1S3C=.1,2S=.22,2S3C=.1,2S1D=.12,none=.1"
 NEW = "1C=.04,2C=.36,3C=.08,4C=.02,1S=.06,1S2C=.21,1S3C=.03,1S1D=.06,2S=.11,2S3C=.01,none=.02"
+HIGH = "4C=.05,5C=.08,6C=.1,7C=.1,2S3C=.05,2S2D=.07,none=.55"
+MIDDLE = "1C=.02,2C=.2,3C=.22,4C=.12,5C=.04,1S2C=.1,1S3C=.06,1S1D=.06,2S=.08,2S1D=.05,none=.05"
+LOW = "1C=.3,2C=.46,3C=.08,1S=.06,1S2C=.05,1S1D=.04,none=.01"
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Population:
     failure: float = 0.015
     """The share of her fecundability that a woman keeps while she spaces or has stopped."""
     size_only: bool = False
+    by_period: float = 0
+    """The share of couples who change their rule when the times do, and not only if they are yet to marry."""
 
     def progress(self, years):
         return special.expit((years - self.midpoint) / self.scale)
@@ -67,11 +72,15 @@ class Population:
         old, new = (ff.Mixture.parse(text) for text in self.rules)
         rules = [rule.twin if self.size_only else rule for rule in (*old.rules, *new.rules)]
         before, after = (rng.choice(len(x.rules), count, p=x.shares) for x in (old, new))
-        rule = np.where(rng.random(count) < self.progress(wedding), len(old.rules) + after, before)
+        threshold = rng.random(count)
+        change = np.where(threshold < self.progress(wedding), 0, np.inf)
+        if self.by_period:
+            date = age + 12 * (self.midpoint + self.scale * special.logit(threshold))
+            change = np.where(rng.random(count) < self.by_period, date, change)
         variance = self.fecundability_cv**2
         women = (
             marriage,
-            rule,
+            (before, len(old.rules) + after, change),
             self.fecundability / 12 * rng.gamma(1 / variance, variance, count) * cluster_effect,
             np.interp(rng.random(count), [0, 0.025, 0.06, 0.15, 0.35, 0.7, 1], [0, 15, 28, 35, 40, 45, 50]) * 12,
             rng.random(count) < self._between(self.spacers, wedding),
@@ -89,6 +98,15 @@ class Population:
             births = population.unchanging().histories(np.full(women, 12 * 20), np.random.default_rng(0))[1]
             born.append(len(births) / women)
         return born[0], born[0] - born[1]
+
+    def coming_rates(self, years, women=300_000):
+        """Births per woman in each of the years after the interview (down), by five-year age group from 15."""
+        age = np.resize(np.arange(180 - 12 * years, LAST), women)
+        mother, month = self.histories(age, np.random.default_rng(0))[1].T[:2]
+        births = np.histogram2d(
+            month - age[mother], month, [12 * np.arange(years + 1) - 0.5, np.arange(180, 601, 60) - 0.5]
+        )[0]
+        return births / (women * 60 / (LAST - age.min()))
 
     def survey(self, women, seed, later=0):
         """A clustered, weighted sample of women aged 15-49, or the same women interviewed some years `later`."""
@@ -115,9 +133,29 @@ class Population:
         return ff.Survey(pd.DataFrame(table), children, Design.of(women, cluster), name="synthetic harder population")
 
 
+def varied(seed):
+    """A population with its own levels, and its own date, pace and kind of change. One in ten has rising fertility."""
+    rng = np.random.default_rng([seed, 1])
+    levels = [HIGH, OLD, MIDDLE, NEW, LOW]
+    first = rng.integers(len(levels) - 1)
+    rules = levels[first], levels[min(first + rng.integers(1, 4), len(levels) - 1)]
+    marriage, mortality = rng.uniform(16.5, 22), rng.uniform(0.03, 0.18)
+    return Population(
+        rules=(rules[1], levels[levels.index(rules[1]) - 1]) if rng.random() < 0.1 else rules,
+        midpoint=rng.uniform(-25, 10),
+        scale=rng.uniform(3, 8),
+        marriage_mean=(marriage, marriage + rng.uniform(0, 4)),
+        child_mortality=(mortality, mortality * rng.uniform(0.3, 0.8)),
+        spacers=(0.1, rng.uniform(0.1, 0.7)),
+        fecundability=rng.uniform(0.9, 1.6),
+        failure=rng.uniform(0.005, 0.04),
+        by_period=rng.random(),
+    )
+
+
 @numba.njit(cache=True)
 def _live(women, by_age, met, fetal_loss, failure, rng):
-    marriage, rule, hazard, sterile, spaces, mortality = women
+    marriage, (old, new, change), hazard, sterile, spaces, mortality = women
     births, written = np.empty((8 * len(marriage) + 30, 4), np.int64), 0
     for i in range(len(marriage)):
         first, month, spacing_until = written, marriage[i], 0
@@ -126,7 +164,7 @@ def _live(women, by_age, met, fetal_loss, failure, rng):
             for _, born, male, death in births[first:written]:
                 if born + death > month:
                     sons, daughters = sons + male, daughters + 1 - male
-            contracepting = met[rule[i], sons, daughters] or month < spacing_until
+            contracepting = met[new[i] if month >= change[i] else old[i], sons, daughters] or month < spacing_until
             rate = hazard[i] * by_age[month - FIRST] * (failure if contracepting else 1)
             if rng.random() > 1 - np.exp(-rate):
                 month += 1

@@ -150,5 +150,8 @@ def flows(start: Start, entry: Entry, habits: Habits, after: Array, ends: Array)
                     amount = starting[state, family]
                     if amount > 0:
                         waiting[state, family] += amount
-                        add_scaled(due[state, family, t:end], amount, intervals[habits.kind[family], state])
+                        kind, now = habits.kind[family], np.uint64(t)
+                        # Slices would double the time here, and so would signed indices.
+                        for lag in range(np.uint64(end - t)):
+                            due[state, family, now + np.uint64(lag)] += amount * intervals[kind, state, lag]
     return found

@@ -16,7 +16,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.parameters import END_AGE
 from fitfert.core.uncertainty import STEP, Uncertainty
 from fitfert.forward.families import Families
-from fitfert.forward.flows import Start, flows
+from fitfert.forward.flows import Habits, Start, flows
 from fitfert.inference.estimates import Estimates
 from fitfert.models.family.specification import FamilySpecification
 from fitfert.scenarios.forecast.future import SHOCKS, Future, Outlook
@@ -63,27 +63,32 @@ class Batch:
             self._some = Present(survey.subset(chosen), spec, self._families, factor[chosen])
         self._design = survey._design
 
-    def _each_plan(self, present: Present, start: Start, weight: Array, row: int, shocks: Array) -> list[Totals]:
-        future, found = self._future, []
+    def _courses(self, row: int, shocks: Array) -> list[tuple[Array, Habits]]:
+        """Each scenario's path of the walks, and its habits."""
+        paths = [self._future.path(row, shocks, plan.held) for plan in self._plans]
+        return [(path, self._future.habits(row, path, plan)) for path, plan in zip(paths, self._plans, strict=True)]
+
+    def _totals(
+        self, present: Present, start: Start, weight: Array, row: int, courses: list[tuple[Array, Habits]]
+    ) -> list[Totals]:
         single, women, born = present.single(weight), present.women(weight), present.births(weight)
-        for plan in self._plans:
-            path = future.path(row, shocks, plan.held)
-            entry, habits = future.entry(row, path, single), future.habits(row, path, plan)
-            by_quarter = flows(start, entry, habits, self._families.after, self._ends) * future.fecund(row)[..., None]
-            found.append(totals(by_quarter, self._horizon, women, born))
+        fecund, found = self._future.fecund(row)[..., None], []
+        for path, habits in courses:
+            by_quarter = flows(start, self._future.entry(row, path, single), habits, self._families.after, self._ends)
+            found.append(totals(by_quarter * fecund, self._horizon, women, born))
         return found
 
     def _under(self, row: int, shocks: Sequence[Array]) -> list[list[Totals]]:
         present = self._some
         start = present.start(self._estimates, row)(present.weight)
-        return [self._each_plan(present, start, present.weight, row, own) for own in shocks]
+        return [self._totals(present, start, present.weight, row, self._courses(row, own)) for own in shocks]
 
     def _reweighted(self, signs: Array) -> list[list[Totals]]:
         present, found = self.everyone, []
-        start = present.start(self._estimates, 0)
+        start, courses = present.start(self._estimates, 0), self._courses(0, np.zeros(SHOCKS))
         for own in signs:
             weight = present.weight * (1 + STEP / np.sqrt(_REPLICATES) * own[self._design.cluster])
-            found.append(self._each_plan(present, start(weight), weight, 0, np.zeros(SHOCKS)))
+            found.append(self._totals(present, start(weight), weight, 0, courses))
         return found
 
     def centre(self) -> list[Totals]:
