@@ -19,7 +19,7 @@ from fitfert.core.result import Result
 from fitfert.core.text import printable
 from fitfert.forward.waiting_time import WaitingTime
 from fitfert.inference.goodness_of_fit import GoodnessOfFit
-from fitfert.report import figures
+from fitfert.report import figures, forecast_figures
 from fitfert.report.footnotes import is_synthetic
 from fitfert.report.geometries import Chart
 from fitfert.report.style import ALERT, INK, MUTED, SMALL, TEXT, WIDTH, styled
@@ -37,6 +37,9 @@ def available(result: Result) -> dict[str, Callable[[View], Chart]]:
     dated = "year" in table and table["year"].notna().any()
     candidates = [
         ("trend", figures.trend, kind == "rates" and (dated or "period" in table)),
+        ("fan", forecast_figures.fan, kind == "forecast" and "tfr" in terms),
+        ("completed", forecast_figures.completed, kind == "forecast"),
+        ("backtest", forecast_figures.backtest, kind == "backtest"),
         ("beta", figures.beta, kind == "family"),
         ("shares", figures.shares, kind in ("family", "rules")),
         ("tfr_trend", figures.tfr_trend, "pi_by_year" in terms and curves),
@@ -121,7 +124,7 @@ def draw(
         raise InputError("A test of fit that was saved alone has no figure. Save the fit, and draw that.")
     if kind is None:
         # A term that the default figure is not about is asking for that term's estimates.
-        takes_term = next(iter(choices)) in ("years", "printed", "values") or result.kind == "gof"
+        takes_term = next(iter(choices)) in ("years", "printed", "values", "fan") or result.kind == "gof"
         kind = "estimates" if "term" in keys and not takes_term else next(iter(choices))
     view = View(result, {("group" if name == result.by else name): value for name, value in keys.items()})
     chart = choices[check_choice("kind", kind, *choices)](view)

@@ -40,7 +40,7 @@ def _legend_columns(labels: Iterable[str]) -> int:
     return max(_LEGEND_WIDTH // (max(map(len, labels)) + 7), 1)
 
 
-def _legend(ax: Axes, entries: dict[str, Any]) -> None:
+def add_legend(ax: Axes, entries: dict[str, Any]) -> None:
     """Between the title and the axes, where it covers nothing."""
     if entries:
         columns = _legend_columns(entries)
@@ -121,7 +121,7 @@ class Forest(Chart):
             major_formatter=FuncFormatter(_number),
         )
         ax.grid(color="#EBEBEB", lw=0.7)
-        _legend(ax, entries if len(entries) > 1 else {})
+        add_legend(ax, entries if len(entries) > 1 else {})
 
     def _limits(self) -> tuple[float, float]:
         values = self.rows.filter(["estimate", "lower", "upper", "other"]).to_numpy(float).ravel()
@@ -147,6 +147,11 @@ class Curves(Chart):
         return 3.3 + 0.17 * (len(series) // _legend_columns(series))
 
     def draw(self, ax: Axes) -> None:
+        entries = self.lines(ax, "fitted")
+        add_legend(ax, entries if len(entries) > 1 else {})
+
+    def lines(self, ax: Axes, unnamed: str) -> dict[str, Any]:
+        """Draw all but the legend, and return its entries."""
         entries, steps = {}, list(self.rows["x"].unique())
         named = isinstance(steps[0], str)
         for i, (name, part) in enumerate(self.rows.groupby("series", sort=False)):
@@ -154,7 +159,7 @@ class Curves(Chart):
             ax.fill_between(x, part["lower"], part["upper"], color=self.colour(i), alpha=0.2, lw=0)
             marker = MARKERS[i] if len(x) < 10 and not self.other else ""
             line: dict[str, Any] = {"color": self.colour(i), "ls": DASHES[i], "marker": marker, "ms": 3.5}
-            (entries[str(name) or "fitted"],) = ax.plot(x, part["estimate"], **line)
+            (entries[str(name) or unnamed],) = ax.plot(x, part["estimate"], **line)
             if self.other:
                 every = 1 + len(x) // 40
                 ax.plot(x[::every], part["other"][::every], ls="", marker="o", ms=4, mfc="none", color=self.colour(i))
@@ -172,7 +177,7 @@ class Curves(Chart):
         ax.yaxis.set_major_formatter(FuncFormatter(_number))
         ax.margins(x=0.02)
         ax.grid(axis="y", color="#EBEBEB", lw=0.7)
-        _legend(ax, entries if len(entries) > 1 else {})
+        return entries
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,7 +192,7 @@ class Bars(Chart):
         ax.set_xticks(x, map(_wrapped, labels), rotation=90 * crowded, parse_math=False)
         ax.yaxis.set_major_formatter(FuncFormatter(_number))
         ax.grid(axis="y", color="#EBEBEB", lw=0.7)
-        _legend(ax, {"observed": bars, "expected": points})
+        add_legend(ax, {"observed": bars, "expected": points})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,12 +26,14 @@ def place(years: range | None, chosen: bool, known: bool) -> list[str]:
     return []
 
 
-def title(settings: Mapping[str | None, Setting]) -> str:
+def title(settings: Mapping[str | None, Setting], jumps: bool) -> str:
     if not settings:
         return "Fertility of a cohort under each scenario"
     places = ", ".join(dict.fromkeys(setting.baseline.name for setting in settings.values()))
     years = next(iter(settings.values())).years
-    return f"Projection of {places}, {years[0]}-{years[-1]}"
+    return f"Projection of {places}, {years[0]}-{years[-1]}" + (
+        ", with rates that jump in the first year" if jumps else ""
+    )
 
 
 def notes(found: Processes, scenarios: list[Scenario], table: pd.DataFrame, reference: str, thesis: bool) -> list[str]:
@@ -40,7 +42,8 @@ def notes(found: Processes, scenarios: list[Scenario], table: pd.DataFrame, refe
     if any(scenario.rule is not None for scenario in scenarios):
         lines += [
             "A scenario's rates are those of couples who follow its rule all their lives. A population "
-            "that took up the rule today would reach them only gradually.",
+            "that took up the rule today would reach them only gradually, as `forecast` shows. "
+            "Here the rates jump to them in the first year.",
             "tfr and grr are births and daughters per woman, married or not. srb is boys per 100 girls. "
             "preference_effect is tfr less tfr_size_only, in which each rule asks for as many children of "
             "either sex.",

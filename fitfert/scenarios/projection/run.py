@@ -124,6 +124,7 @@ def project(
         widows = found.widowhood if widowhood is None else widowhood
         settings = {group: Setting(place, span, thesis, widows) for group, place in places.items()}
     wishes = _ideals(ideals, found, scenarios)
+    jumping = {s.label for s in scenarios if not s._table or len(s._table.years) == 1}
 
     rows: list[dict[str, Any]] = []
     results = {}
@@ -134,6 +135,7 @@ def project(
             values |= _under_rules(engine_of(engines, group), ruled, setting, thesis, wishes.get(group))
         results[group] = with_differences([q for label in labels for q in values[label]], reference)
         own = [row for q in results[group] for row in q.rows()]
+        own = [row | {"flag": "jump"} if row["year"] and row["rule"] in jumping else row for row in own]
         own += [row for event in events for row in event.rows(results[group])]
         own += wishes[group].rows() if wishes else []
         rows += [{found.by: group, **row} for row in own] if found.by else own
@@ -164,7 +166,7 @@ def project(
     ]
     return Projection(
         kind="projection",
-        title=explain.title(settings),
+        title=explain.title(settings, bool(jumping)),
         _table=table,
         _remarks=tuple(notes),
         warnings=tuple(warnings),
