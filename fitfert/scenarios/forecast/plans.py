@@ -66,11 +66,11 @@ class Plan:
         return self.target.rule.rules if isinstance(self.target.rule, Mixture) else ()
 
     def taken_up(self, dates: Array) -> Array:
-        """The share of couples who have made the change by each date."""
+        """The share of couples who have made the change by the quarter about each date."""
         if self.years is None:
             return np.ones(len(dates))
         first, last = self.years
-        return np.asarray(np.clip((dates - first) / max(last - first, 1e-9), 0, 1))
+        return np.asarray(np.clip(0.5 + (dates - (first + last) / 2) / max(last - first, 0.25), 0, 1))
 
 
 def plan_list(
