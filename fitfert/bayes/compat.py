@@ -12,6 +12,7 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
+from fitfert.bayes.workers import script_hidden
 from fitfert.core.arrays import Array
 
 _ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
@@ -48,7 +49,7 @@ def nuts(model: Any, options: Any, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
     # PyTensor 3 compiles with Numba by default, which cannot call our likelihood without a slow fallback.
     mode = Mode(linker="cvm" if pytensor.config.cxx else "vm", optimizer="fast_run")
     mode = mode.excluding("BlasOpt")  # the matrices are tiny, and a pip install has no BLAS to link
-    with model, _quiet_pymc():
+    with model, _quiet_pymc(), script_hidden():
         found = pm.sample(
             draws=options.draws,
             tune=options.tune,

@@ -167,7 +167,7 @@ class FeticidePlan:
         notes = [
             f"Prior: δ from {self._range[0]:.3g} to {self._range[1]:.3g} with probability 95%, normal in log(1 − δ). "
             "probability is the posterior chance that δ > 0. Birth orders, compositions and periods overlap these "
-            "strata, and are given by the likelihood fit alone."
+            "categories, and are given by the likelihood fit alone."
         ]
         if self._pooled:
             notes.append(pooling_note(self._by, options.between_groups))
@@ -175,12 +175,12 @@ class FeticidePlan:
             notes.append(f"The natural ratio is uncertain, with a prior deviation of {options.natural_ratio_sd:g}.")
         if options.null_prior:
             notes.append(
-                f"Each stratum's δ is exactly 0 with prior chance {options.null_prior:g}; null_probability is its "
+                f"Each category's δ is exactly 0 with prior chance {options.null_prior:g}; null_probability is its "
                 "posterior chance."
             )
         if next(iter(self._groups.values())).design is not None:
             notes.append(
-                "Design: each stratum's weighted births are divided by its design effect or its group's, whichever "
+                "Design: each category's weighted births are divided by its design effect or its group's, whichever "
                 "is larger."
             )
         return notes

@@ -52,7 +52,7 @@ def _adjusted(likelihood: Likelihood, uncertain_rest: bool, approximate: bool) -
 class GeneralPlan:
     def __init__(self, model: Model, options: Sampling) -> None:
         if options.uncertain_rest and options.approximate:
-            raise InputError("The approximation cannot free the rest. Drop one of the two options.")
+            raise InputError("The approximation cannot free the postpartum period. Drop one of the two options.")
         self._options, self._by = options, model._by
         work = partial(_adjusted, uncertain_rest=options.uncertain_rest, approximate=options.approximate)
         self._likelihoods, self.failures = model._each_group(work, model._builders(alike=options.pool))

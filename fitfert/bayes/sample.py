@@ -35,7 +35,7 @@ def prior_predictive(model: Model, **given: Any) -> Result:
     options = Sampling.of(model._kind, given)
     plan, by = _plan(model, options), model._by and group_column(model._by)
     groups = plan.prior(np.random.default_rng(options.seed))
-    note = "These come from the priors alone. Each observed count should lie within the limits of its expected row."
+    note = "These come from the priors alone. Each observed count should lie within the interval of its expected row."
     return Result(
         kind="prior",
         title=f"Prior predictive check: {model._name} of {model._source}",
@@ -84,7 +84,8 @@ def _sampling_warnings(found: Mapping[str, float]) -> list[str]:
         lines.append(Caveat(line, "convergence"))
     if not (least := min(found["ess_bulk"], found["ess_tail"])) >= LEAST_ESS:
         lines.append(
-            f"The effective sample size is only {least:.0f}, under {LEAST_ESS}, so the limits are rough. Raise draws."
+            f"The effective sample size is only {least:.0f}, under {LEAST_ESS}, so the intervals are rough. Raise "
+            "draws."
         )
     if found["divergences"]:
         lines.append(

@@ -261,7 +261,7 @@ class Space:
             return line
         if self._pooled_rest:
             total = self.concentration.sum()
-            return f"{line} A typical group's rest has shares near those given, with a concentration of {total:g}."
+            return f"{line} Typical postpartum shares are near those given, with a concentration of {total:g}."
         if self.pooled:
             ratios = "from a millionth to 0.8 of the commonest, or 0.003 to 0.7 if it is tied"
             return f"{line} In a typical group each share is {ratios}."

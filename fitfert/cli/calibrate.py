@@ -9,6 +9,7 @@ from typer import Argument, Option
 from fitfert.cli.options import ON_SCREEN, Output, Seed, TableFormat
 from fitfert.cli.output import show
 from fitfert.cli.simulate import Women
+from fitfert.cli.units import Rest
 from fitfert.core.errors import InputError
 
 
@@ -19,6 +20,7 @@ def _assumption(help: str, metavar: str | None = None) -> Any:
 def calibrate(
     table: Annotated[Path, Argument(metavar="TABLE", help="A table of asmfr, asfr or both, by age.")],
     table_format: TableFormat,
+    period: Rest,
     rule: Annotated[str, Option(help="The rule or mixture that couples are taken to follow.")] = "none",
     group: Annotated[str | None, Option(metavar="NAME", help="The one state or column to take, such as Rural.")] = None,
     measure: Annotated[
@@ -27,7 +29,7 @@ def calibrate(
     by_age: Annotated[
         bool, Option("--by-age", help="Fit fecundability in each age group, in place of π and β.")
     ] = False,
-    rest: Annotated[float | None, _assumption("θ in years, gestation included. The default is 1.5.")] = None,
+    rest: Annotated[float | None, _assumption("Here, the same as --rest-years. The default is 1.5.")] = None,
     marriage_mean: Annotated[float | None, _assumption("Mean age at marriage. The default is 17.5.")] = None,
     marriage_sd: Annotated[float | None, _assumption("Its standard deviation. The default is 3.")] = None,
     child_mortality: Annotated[float | None, _assumption("The share of children who die. The default is 0.")] = None,
@@ -53,6 +55,11 @@ def calibrate(
 
     if save and check_destination(save, PARAMETERS, [table, assume]).suffix.lower() != ".toml":
         raise InputError(f"Parameters are saved as TOML. Give a name such as {save.with_suffix('.toml').name}.")
+    if (years := period.years(None if rest is None else str(rest))) is not None:
+        periods = rest_distribution(years)[0]
+        if len(periods) > 1:
+            raise InputError("calibrate takes one postpartum period. Give several in a file, with --assume.")
+        rest = float(periods[0])
     assumed: Reproduction | LifeCourse
     if assume:
         if by_age or {rest, marriage_mean, marriage_sd, child_mortality} != {None}:

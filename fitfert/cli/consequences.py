@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from fitfert.cli.options import ON_SCREEN, Output, TableFormat
 from fitfert.cli.output import show
+from fitfert.cli.units import Rest, RestYears
 from fitfert.core.errors import InputError
 
 Group = Annotated[str | None, Option(help="One group of a fit made with --by.")]
@@ -31,10 +32,11 @@ def _marriages(path: Path, table_format: TableFormat) -> dict[int, float]:
 def wait(
     rule: Annotated[str, Argument(help="A stopping rule, a mixture, or fitted.")],
     table: TableFormat,
-    fecundability: Annotated[float | None, Option(help="Conceptions per year of exposure.")] = None,
-    rest: Annotated[
-        str | None, Option(metavar="YEARS", help="The rest with gestation: 1.25 or 1:0.4,1.75:0.6.")
+    period: Rest,
+    fecundability: Annotated[
+        float | None, Option(help="π, conceptions per year of exposure. 0.6 is a chance of 0.049 a month.")
     ] = None,
+    rest: RestYears = None,
     fit: Annotated[Path | None, Option(metavar="FILE", help="A saved births or family fit to take them from.")] = None,
     horizon: Annotated[float, Option(metavar="YEARS", help="The years of marriage observed.")] = math.inf,
     stay_fecund: Annotated[
@@ -66,7 +68,7 @@ def wait(
         raise InputError(f"--stay-fecund takes numbers joined by commas, not {stay_fecund!r}.") from None
     given: dict[str, Any] = {
         "fecundability": fecundability,
-        "rest": rest,
+        "rest": period.years(rest, gestation),
         "stay_fecund": staying,
         "gestation": gestation,
     }
@@ -109,5 +111,7 @@ def missing_girls(
     except ValueError:
         source = load(delta)
         if output.level not in (None, source.level):
-            raise InputError(f"These limits come from the fit's. Fit again with --level {output.level}.") from None
+            raise InputError(
+                f"These confidence intervals come from the fit's. Fit again with --level {output.level}."
+            ) from None
     show(missing_girls(source, births, convention=convention, natural_ratio=natural_ratio), output)

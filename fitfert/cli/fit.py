@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from fitfert.cli.examples import epilog
 from fitfert.cli.options import (
     ON_SCREEN,
     By,
@@ -20,22 +21,21 @@ from fitfert.cli.options import (
     with_groups,
 )
 from fitfert.cli.output import say, show
+from fitfert.cli.units import FETICIDE_FORMS, Rest, RestMonths, RestYears, feticide_choice
 from fitfert.core.errors import InputError
 from fitfert.io.output import SAVED_FIT, check_destination
 
 if TYPE_CHECKING:
     from fitfert.inference.model import Model
 
-app = typer.Typer(no_args_is_help=True, help="Fit a model to a survey or to a published table.")
+app = typer.Typer(
+    no_args_is_help=True, help="Fit a model to a survey or to a published table.", epilog=epilog("fit family")
+)
 
 Data = Annotated[
     list[Path], Argument(metavar="FILE...", help="Surveys, a published table, or the name of a bundled table.")
 ]
 NaturalRatio = Annotated[float, Option(help="Boys per 100 girls with no selection.")]
-RestMonths = Annotated[
-    str | None,
-    Option(metavar="MONTHS", help="Give the rest after a birth, as 9 or 3:0.4,12:0.6, and do not fit it."),
-]
 Classic = Annotated[bool, Option("--classic", help="The stationary model, in which all women are alike.")]
 Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a value. Repeatable.")]
 
@@ -119,23 +119,15 @@ def _data(paths: list[Path], reading: Reading, *groups: str | None) -> Any:
     return path if reading.where is None else TableRows(path, reading.where)
 
 
-def _feticide(text: str | None) -> Any:
-    """δ from ``0.1`` or from ``F=0.15,FF=0.4``."""
-    if text is None:
-        return None
-    return pairs("--feticide", [text]) if "=" in text else pairs("--feticide", [f"all={text}"])["all"]
-
-
 def family(
     path: SurveyPath,
     reading: Reading,
     fitting: FitOptions,
+    period: Rest,
     rules: Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")] = None,
     sterility: Annotated[str, Option(metavar="gompertz|piecewise", help="How β falls with age.")] = "gompertz",
     rest: RestMonths = None,
-    feticide: Annotated[
-        str | None, Option(metavar="fit|DELTA", help="Estimate δ, or give it as 0.1 or F=0.15,FF=0.4.")
-    ] = None,
+    feticide: Annotated[str | None, Option(metavar="DELTA", help=f"{FETICIDE_FORMS} The default is none.")] = None,
     natural_ratio: NaturalRatio = 106,
     fix: Fix = None,
     cohort: Annotated[str | None, Option(metavar="YEARS", help="Only marriages of these years: 1990-1999.")] = None,
@@ -153,8 +145,8 @@ def family(
     fitting.check_save(path, reading)
     choices: dict[str, Any] = {
         "sterility": sterility,
-        "rest": rest,
-        "feticide": feticide == "fit" or (feticide is not None and _feticide(feticide)),
+        "rest": period.months(rest),
+        "feticide": feticide_choice(feticide or "none"),
         "natural_ratio": natural_ratio,
         "fixed": pairs("--fix", fix or []),
         "cohort": span("--cohort", cohort) if cohort else None,
@@ -169,16 +161,17 @@ def births(
     reading: Reading,
     table: TableFormat,
     fitting: FitOptions,
+    period: Rest,
     window: Annotated[float | None, Option(metavar="YEARS", help="The length of the window.")] = None,
-    rest: Annotated[
-        str | None, Option(metavar="YEARS", help="The rest with gestation, as 1.5 or 1:0.4,1.75:0.6.")
-    ] = None,
+    rest: RestYears = None,
     method: Annotated[str, Option(metavar="mle|moments|paper", help="How to estimate.")] = "mle",
     ages: Annotated[str, Option(help="For a survey: ages at interview.")] = "25-29",
     married_before: Annotated[float, Option(help="For a survey: years married before the window.")] = 2,
-    estimate_rest: Annotated[str | None, Option(metavar="period|shares", help="Estimate the rest too.")] = None,
+    estimate_rest: Annotated[
+        str | None, Option(metavar="period|shares", help="Estimate the postpartum period too.")
+    ] = None,
     heterogeneity: Annotated[bool, Option("--heterogeneity", help="Let m vary between women.")] = False,
-    uncertain_rest: Annotated[bool, _bayes("--uncertain-rest", help="Give the rest a prior.")] = False,
+    uncertain_rest: Annotated[bool, _bayes("--uncertain-rest", help="Give the postpartum period a prior.")] = False,
 ) -> None:
     """The conception rate and the share fecund, from births in a window (Singh-Yadava)."""
     from fitfert.models.singh_yadava.model import SinghYadava
@@ -190,7 +183,7 @@ def births(
         "by": fitting.by,
     }
     choices |= {"ages": span("--ages", ages), "married_before": married_before, **table.keywords()}
-    model = SinghYadava(_data(path, reading, fitting.by), window, rest, **choices)
+    model = SinghYadava(_data(path, reading, fitting.by), window, period.years(rest), **choices)
     fitting.run(model, method, uncertain_rest=uncertain_rest)
 
 
@@ -200,7 +193,9 @@ def feticide(
     table: TableFormat,
     fitting: FitOptions,
     natural_ratio: NaturalRatio = 106,
-    method: Annotated[str, Option(metavar="mle|moments", help="Likelihood-ratio or Wald limits.")] = "mle",
+    method: Annotated[
+        str, Option(metavar="mle|moments", help="Likelihood-ratio or Wald confidence intervals.")
+    ] = "mle",
     covariate: Annotated[list[str] | None, Option(metavar="COLUMN", help="Regress on a category.")] = None,
     numeric: Annotated[list[str] | None, Option(metavar="COLUMN", help="Regress on a number.")] = None,
     years: Annotated[str | None, Option(help="Only births of these years: 2010-2019.")] = None,
@@ -229,12 +224,11 @@ def reconception(
     reading: Reading,
     table: TableFormat,
     fitting: FitOptions,
+    period: Rest,
     method: Annotated[
         str | None, Option(metavar="mle|paper", help="The default is mle for a survey and paper for a table.")
     ] = None,
-    feticide: Annotated[
-        str | None, Option(metavar="DELTA", help="Give δ, as 0.1 or F=0.15,FF=0.4, and do not estimate it.")
-    ] = None,
+    feticide: Annotated[str | None, Option(metavar="DELTA", help=f"{FETICIDE_FORMS} The default is fit.")] = None,
     natural_ratio: NaturalRatio = 106,
     rest: RestMonths = None,
     abortion_months: Annotated[int, Option(help="The months that an abortion costs.")] = 5,
@@ -243,10 +237,11 @@ def reconception(
     from fitfert.models.reconception.model import Reconception
 
     fitting.check_save(path, reading)
+    delta = feticide_choice(feticide or "fit")
     choices = {
-        "feticide": _feticide(feticide),
+        "feticide": None if delta is True else delta or 0.0,
         "natural_ratio": natural_ratio,
-        "rest": rest,
+        "rest": period.months(rest),
         **table.keywords(),
     }
     model = Reconception(_data(path, reading, fitting.by), **choices, abortion_months=abortion_months, by=fitting.by)
@@ -286,4 +281,4 @@ def marriage(path: SurveyPath, reading: Reading, fitting: FitOptions, fix: Fix =
 
 
 for command in (family, rules, births, feticide, reconception, marriage):
-    app.command()(with_groups(command))
+    app.command(epilog=epilog(f"fit {command.__name__}"))(with_groups(command))

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from fitfert.cli.plausible import queries
 from fitfert.core.errors import InputError
 from fitfert.core.level import using_level
 from fitfert.io.output import PAPER_TABLE, SAVED_FIT, TABLE_SUFFIXES, check_destination
@@ -35,7 +37,7 @@ By = Annotated[
 ]
 Seed = Annotated[int, Option(min=0, help="The seed of the random numbers.")]
 Printed = Annotated[Format, Option("--format", help="How to print the result.")]
-Level = Annotated[float | None, Option(help="The level of the intervals, such as 0.9. The default is 0.95.")]
+Level = Annotated[float | None, Option(help="The level of the confidence intervals, such as 0.9. The default is 0.95.")]
 Destination = Annotated[
     Path | None,
     Option(
@@ -54,6 +56,9 @@ class Output:
     output_format: Printed = Format.table
     output_file: Destination = None
     level: Level = None
+    details: Annotated[bool, Option("--details", help="Print every row, the cells of any test, and every note.")] = (
+        False
+    )
 
     def check(self, inputs: list[Path]) -> None:
         """Refuse, before any work, a file that could not be written or would replace data."""
@@ -149,7 +154,8 @@ def _call(target: Callable[..., Any], values: dict[str, Any]) -> Any:
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Replace each parameter annotated with a dataclass by that dataclass's fields, for typer to parse.
 
-    The command runs at the level of `--level`, once the file of `-o` is known to be writable.
+    The command runs at the level of `--level`, once the file of `-o` is known to be writable and any
+    implausible value has been queried.
     """
     signature, flat = inspect.signature(command, eval_str=True), _flattened(command)
 
@@ -158,6 +164,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         given = [x for name, x in values.items() if name != "output_file"]
         paths = [x for each in given for x in (each if isinstance(each, list) else [each]) if isinstance(x, Path)]
         Output(output_file=values.get("output_file")).check(paths)
+        for line in queries(command.__name__, values):
+            print(line, file=sys.stderr)
         with using_level(values.get("level")):
             _call(command, values)
 

@@ -13,6 +13,14 @@ class FitWarning(UserWarning):
     """A result did not converge, sits on a boundary or fits badly. It also says so in its notes."""
 
 
+def locked(file: object, verb: str) -> InputError:
+    """The error for a file that is refused, as Windows refuses one that another program has open."""
+    return InputError(
+        f"{file} cannot be {verb}. If it is open in another program, such as Excel, Word or Stata, close it there and "
+        "try again. Otherwise check its permissions."
+    )
+
+
 def check_number(
     name: str, value: object, low: float = 0, high: float = math.inf, *, ends: str = "[)", hint: str = ""
 ) -> float:

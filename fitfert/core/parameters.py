@@ -40,10 +40,12 @@ def rest_distribution(rest: RestLike, low: float = 0, high: float = 10) -> tuple
             pairs = [(float(h), float(share if colon or len(parts) > 1 else 1)) for h, colon, share in parts]
         except ValueError:
             raise InputError(
-                f"{rest!r} is not a rest period. Give one number, or periods and shares as in 1:0.4,1.75:0.6."
+                f"{rest!r} is not a postpartum period. Give one number, or periods and shares as in 1:0.4,1.75:0.6."
             ) from None
-    periods = [check_number("The rest period", h, low, high, ends="[]") for h, _ in pairs]
-    return np.array(periods, float), np.array(check_shares("The shares of the rest periods", (s for _, s in pairs)))
+    periods = [check_number("The postpartum period", h, low, high, ends="[]") for h, _ in pairs]
+    return np.array(periods, float), np.array(
+        check_shares("The shares of the postpartum periods", (s for _, s in pairs))
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 import json
 import os
-import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
@@ -14,6 +13,7 @@ import pandas as pd
 
 from fitfert.core import text
 from fitfert.core.caveat import Caveat, about
+from fitfert.core.encoding import for_output, spelled
 from fitfert.core.errors import InputError
 from fitfert.core.grouping import crossed_label, uncrossed
 from fitfert.core.level import DEFAULT_LEVEL, HasLevel, percent
@@ -29,7 +29,10 @@ NUMBERS = ["estimate", "se", "lower", "upper"]
 
 
 class Summary(str):
-    """Text that shows unquoted at a prompt."""
+    """Text that shows unquoted at a prompt, and prints whatever the encoding of the output."""
+
+    def __str__(self) -> str:
+        return for_output(super().__str__())
 
     def __repr__(self) -> str:
         return str(self)
@@ -165,15 +168,23 @@ class Result(HasLevel):
             raise KeyError(f"{len(found)} rows match {term} {keys}. See tidy() for the terms and their keys.")
         return found.iloc[0]
 
-    def summary(self) -> Summary:
-        """The table and its notes as text.
+    def summary(self, details: bool = False) -> Summary:
+        """The main estimates, every warning and the chief notes, as about 30 lines of text.
+
+        Parameters
+        ----------
+        details : bool
+            Give every row, the cells of any test of fit, and every note.
 
         Returns
         -------
         str
         """
-        notes = (textwrap.fill(note, 110, initial_indent="- ", subsequent_indent="  ") for note in self.notes)
-        return Summary(text.printable("\n\n".join([self.title, *self._paragraphs(), "\n".join(notes)]).rstrip()))
+        from fitfert.report.terminal.overview import overview
+
+        paragraphs = [] if details else overview(self)
+        paragraphs = paragraphs or [self.title, *self._paragraphs(), "\n".join(map(text.bullet, self.notes))]
+        return Summary(spelled(text.printable("\n\n".join(paragraphs).rstrip())))
 
     def to_json(self) -> str:
         """The `estimates`, `gof` and `notes` that ``--format json`` prints.
@@ -303,7 +314,7 @@ class Result(HasLevel):
         return table
 
     def _paragraphs(self) -> list[str]:
-        """What a summary has between its title and its notes."""
+        """What a detailed summary has between its title and its notes."""
         return [text.as_text(self._compact()), *self._details()]
 
     def _warning_by_row(self) -> list[str]:
@@ -312,6 +323,10 @@ class Result(HasLevel):
 
     def _details(self) -> list[str]:
         """Paragraphs between the table and the notes."""
+        return []
+
+    def _checks(self) -> list[str]:
+        """Lines between the tables and the notes of a short summary."""
         return []
 
     def _gof_record(self) -> dict[str, Any] | None:

@@ -1,12 +1,16 @@
 """Tables as text, in which a label from a user's file stays a label."""
 
 import re
+import textwrap
 import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fitfert.core.encoding import spelled
+
+_WIDTH = 110
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -74,7 +78,7 @@ def _numeric(table: pd.DataFrame) -> list[bool]:
 
 def as_text(table: pd.DataFrame) -> str:
     """A table in aligned columns, with numbers to the right."""
-    rows = cells(table)
+    rows = [[spelled(each) for each in row] for row in cells(table)]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     right = _numeric(table)
@@ -84,6 +88,24 @@ def as_text(table: pd.DataFrame) -> str:
         return gap + text if right[column] else text + gap
 
     return "\n".join("  ".join(pad(text, i) for i, text in enumerate(row)).rstrip() for row in rows)
+
+
+def as_matrix(table: pd.DataFrame, corner: str, places: int) -> str:
+    """A table of numbers under its index and its columns' names, all to the same decimal place."""
+    rows = [[corner, *map(str, table.columns)]]
+    rows += [[str(name), *(f"{x:.{places}f}" for x in row)] for name, row in table.iterrows()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "\n".join("  ".join(x.rjust(width) for x, width in zip(row, widths, strict=True)) for row in rows)
+
+
+def wrapped(text: str) -> str:
+    """Each line broken to fit a terminal."""
+    return "\n".join(textwrap.fill(line, _WIDTH) for line in spelled(text).splitlines())
+
+
+def bullet(note: str) -> str:
+    return textwrap.fill(spelled(note), _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -9,7 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from fitfert.core import text
 from fitfert.core.arrays import Array
+from fitfert.core.encoding import for_output
 from fitfert.core.errors import check_count
 from fitfert.core.level import takes_level
 from fitfert.core.parameters import END_AGE, FIRST_AGE
@@ -81,6 +83,16 @@ def cohort_schedules(process: Process, scenarios: Sequence[Couples | RuleLike]) 
     return [Schedule(b, natural * (b + lost), lost, married, started) for b, lost in zip(*rates, strict=True)]
 
 
+class _MatrixResult(Result):
+    """The cells as a tidy result, which still prints as a matrix."""
+
+    def _paragraphs(self) -> list[str]:
+        cells = self._table.pivot(index="age", columns="marriage_age", values="estimate")
+        panels = [cells.iloc[:, first : first + 14] for first in range(0, len(cells.columns), 14)]
+        heading = "Births in each year of age (down), by exact age at marriage (across). The CSV has their intervals."
+        return [heading, *(text.as_matrix(panel, "age", 3) for panel in panels)]
+
+
 class BirthMatrix(pd.DataFrame):
     """f(x, y): births per wife at age x (down), among those who married at exact age y (across).
 
@@ -112,7 +124,7 @@ class BirthMatrix(pd.DataFrame):
             {"term": "births", "age": first + i, "marriage_age": columns[j], **bands.at(i, j)}
             for i, j in np.ndindex(matrix.shape)
         )
-        matrix.result = Result(kind="birth_matrix", title=title, _table=table, _remarks=notes, warnings=warnings)
+        matrix.result = _MatrixResult(kind="birth_matrix", title=title, _table=table, _remarks=notes, warnings=warnings)
         return matrix
 
     def plot(self, **options: Any) -> Any:
@@ -123,7 +135,7 @@ class BirthMatrix(pd.DataFrame):
         return "".join(f"\nWarning: {line}" for line in self.result.warnings)
 
     def __repr__(self) -> str:
-        return repr(pd.DataFrame(self)) + self._warnings()
+        return for_output(repr(pd.DataFrame(self)) + self._warnings())
 
     def _repr_html_(self) -> str | None:
         """With warnings, a notebook falls back on the text form, which shows them."""

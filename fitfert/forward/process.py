@@ -197,7 +197,8 @@ def processes(source: ProcessSource, method: str | None = None, *, simulated: bo
             raise InputError("A simulated cohort has no closed form. Leave the method out.")
     if method == "closed" and any(process.fixed_rest is None for process in found.groups.values()):
         raise InputError(
-            "The closed form needs one fixed rest, one fecundability and no feticide. Use method='monthly'."
+            "The closed form needs one fixed postpartum period, one fecundability and no feticide. Use "
+            "method='monthly'."
         )
     return found
 

@@ -325,7 +325,9 @@ def waiting_time(
     women = source._fecundity() if isinstance(source, FecunditySource) else None
     if source is None:
         if fecundability is None or rest is None:
-            raise InputError("A waiting time needs a fecundability and a rest period, or a fit that supplies them.")
+            raise InputError(
+                "A waiting time needs a fecundability and a postpartum period, or a fit that supplies them."
+            )
         women = {None: Fecundity.stated(fecundability, rest)}
     if women:
         _refuse({"marriage_age": marriage_age} | ({} if source is None else rates), "does not apply here")

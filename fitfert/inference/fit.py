@@ -130,6 +130,12 @@ class Fit(Result):
         cells = self._gof.tidy().drop(columns=[] if self._model.shows_means else ["observed_mean", "expected_mean"])
         return [self._gof._verdict()] if self.by else [text.as_text(cells), self._gof._verdict()]
 
+    def _checks(self) -> list[str]:
+        """A poor fit has its warning, and is not mentioned twice."""
+        if self._gof is None or self._gof.statistics.get("grade") == "poor":
+            return []
+        return self._gof._verdict().splitlines()[:1]
+
     def _gof_record(self) -> dict[str, Any] | None:
         return None if self._gof is None else self._gof._gof_record()
 

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from fitfert.core.arrays import Array
 from fitfert.core.caveat import Caveat
+from fitfert.core.encoding import for_output
 from fitfert.core.errors import FitWarning, InputError, check_count
 from fitfert.core.grouping import By, by_names, by_text
 from fitfert.core.level import current_level, takes_level, using_level
@@ -129,7 +130,7 @@ class Model(ABC):
             raise next(iter(self._obstacles.values()))
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {self._source}: call .fit() or .sample()>"
+        return for_output(f"<{type(self).__name__} of {self._source}: call .fit() or .sample()>")
 
     @takes_level
     def fit(self, *, bootstrap: int = 0, seed: int = 0, level: float | None = None) -> Fit:

@@ -68,10 +68,15 @@ class Posterior(Fit):
         return float(np.mean(event(self.draws(group))))
 
     def _details(self) -> list[str]:
+        return [*super()._details(), self._sampling()]
+
+    def _checks(self) -> list[str]:
+        return [*super()._checks(), self._sampling()]
+
+    def _sampling(self) -> str:
         d = self.diagnostics
-        line = (
+        return (
             f"Sampling: {d['chains']:.0f} chains of {d['draws']:,.0f} draws; R-hat at most {d['r_hat']:.3f}; bulk ESS "
             f"at least {d['ess_bulk']:,.0f}; tail ESS at least {d['ess_tail']:,.0f}; {d['divergences']:.0f} "
             "divergences."
         )
-        return [*super()._details(), line]

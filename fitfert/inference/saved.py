@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from fitfert.core import text
-from fitfert.core.errors import InputError
+from fitfert.core.errors import InputError, locked
 from fitfert.core.result import Result, tidy_table
 from fitfert.inference.estimates import Criteria, Estimates
 from fitfert.inference.fit import Fit
@@ -107,6 +107,8 @@ def _read_draws(path: Path, name: str) -> dict[str, Any]:
     try:
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             return {str(group): node.to_dataset().load() for group, node in tree.children.items()}
+    except PermissionError as error:
+        raise locked(file, "opened") from error
     except OSError:
         raise InputError(f"{file} is damaged. Copy it again, or sample again.") from None
 

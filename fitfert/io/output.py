@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from fitfert.core.errors import InputError
+from fitfert.core.errors import InputError, locked
 
 _HEAD = 1 << 16
 
@@ -87,10 +87,10 @@ def check_destination(
         raise InputError(f"{path} is one of the files to read, and would be overwritten. Give the output another name.")
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not an ordinary file. Give the name of a file to write.")
-    if kind and path.exists():
-        with path.open("rb") as stream:
+    if path.exists():
+        with _unless_locked(path), path.open("r+b") as stream:  # only a wish to write shows Word's lock
             head = stream.read(_HEAD)
-        if head and not kind.matches(path, head):
+        if kind and head and not kind.matches(path, head):
             raise InputError(
                 f"{path} exists and is not {kind.name}, so it may hold data that would be overwritten. Give the "
                 "output another name, or delete that file first."
@@ -98,6 +98,14 @@ def check_destination(
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"{path} cannot be written, as its folder is read-only. Choose another.")
     return path
+
+
+@contextmanager
+def _unless_locked(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise locked(path, "replaced") from error
 
 
 def _same_file(first: Path, second: Path) -> bool:
@@ -115,7 +123,8 @@ def replacing(path: str | os.PathLike[str], kind: FileKind | None = None) -> Ite
         yield temporary
         with temporary.open("r+b") as written:
             os.fsync(written.fileno())
-        temporary.replace(path)
+        with _unless_locked(path):
+            temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -16,7 +16,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from fitfert.core.errors import InputError
+from fitfert.core.errors import InputError, locked
 from fitfert.io import limits
 
 _SIGNATURES = {
@@ -53,7 +53,7 @@ def reading(name: str, *errors: type[BaseException]) -> Iterator[None]:
     except InputError:
         raise
     except PermissionError as error:
-        raise InputError(f"{name} cannot be opened: permission denied. Is it open in another program?") from error
+        raise locked(name, "opened") from error
     except MemoryError as error:
         raise InputError(f"{name} does not fit in memory. Export fewer rows, such as one state.") from error
     except expected as error:

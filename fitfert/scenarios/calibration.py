@@ -295,10 +295,9 @@ def _beside_printed(fitted: Array, published: RateTable) -> list[dict[str, Any]]
 def _unidentified(rule: Mixture, marital: bool) -> str:
     return (
         "These parameters are calibrated, not estimated. Rates by age cannot tell stopping from sterility, "
-        f"or slow conception from a long rest{'' if marital else ' or late marriage'}, and they say nothing "
-        f"of sex preference. Any birth control beyond the rule {rule} is read as infecundity, so other "
-        "rules' rates will be too low if couples use more. Try other assumptions to see how much they "
-        "matter."
+        f"or slow conception from a long postpartum period{'' if marital else ' or late marriage'}, and they say "
+        f"nothing of sex preference. Any birth control beyond the rule {rule} is read as infecundity, so other rules' "
+        "rates will be too low if couples use more. Try other assumptions to see how much they matter."
     )
 
 
@@ -313,8 +312,8 @@ def _doubts(fitted: Array, levels: Array, target: GroupRates, rule: Mixture) -> 
         )
     if levels.max() > 0.5 * _MOST:
         doubts.append(
-            f"Fecundability reaches {levels.max():.1f} a year, which is implausible. Assume a shorter rest, "
-            "earlier marriage or larger families."
+            f"Fecundability reaches {levels.max():.1f} a year, which is implausible. Assume a shorter postpartum "
+            "period, earlier marriage or larger families."
         )
     return doubts
 

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fitfert.core.arrays import Array
+from fitfert.core.encoding import for_output
 from fitfert.core.errors import InputError
 from fitfert.core.grouping import By, by_names
 from fitfert.io.decoding import snake
@@ -77,7 +78,7 @@ class Survey:
 
     def __repr__(self) -> str:
         counts = f"{len(self):,} women, {len(self.births):,} births, {self._design.clusters:,} clusters"
-        return f"<Survey {self.name}: {counts}>"
+        return for_output(f"<Survey {self.name}: {counts}>")
 
     def subset(self, keep: Array | pd.Series) -> Survey:
         """The women for whom `keep` is true, as a domain of the same sample design.

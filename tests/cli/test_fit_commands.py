@@ -16,7 +16,7 @@ import fitfert as ff
 @pytest.mark.parametrize("name", ["wfs-colombia-1976", "dhs-model/women.dta"])
 def test_the_main_job(run, data, name):
     out, err = run(f"fit family '{data / name}' --save fit.json")
-    assert "Goodness of fit" in out
+    assert "fits poorly" in out
     assert "fits poorly" in err
     found = run("project fit.json --rule fitted --rule 2C --rule 2S1D --format json").rows.query("term == 'tfr'")
     assert found["estimate"].iloc[1] < found["estimate"].iloc[2] < found["estimate"].iloc[0]
@@ -55,7 +55,7 @@ def test_a_mapped_file_gives_the_fit_of_its_plain_layout(run, data, pytestconfig
 
 
 def test_varanasi_as_typed_and_as_csv(run):
-    assert "0.6507" in run("fit births varanasi")[0]
+    assert "0.6507" in run("fit births varanasi --details")[0]
     out, err = run("fit births varanasi --method paper --format csv")
     assert pd.read_csv(io.StringIO(out))["estimate"][0] == pytest.approx(0.647066, abs=1e-5)
     assert "simple random sample" in err
@@ -95,7 +95,7 @@ def test_missing_girls_from_a_saved_table_fit(run, tmp_path):
         ("fit births varanasi --bayes --prior m=1", "a name and a range"),
         ("fit births varanasi --save nowhere/fit.json", "no folder"),
         ("fit births varanasi --by state", "no column state"),
-        ("wait 2C --fecundability 0.4", "rest"),
+        ("wait 2C --fecundability 0.4", "postpartum period"),
         ("project nowhere.json --rule 2C", "nowhere.json"),
     ],
 )

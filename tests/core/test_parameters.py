@@ -9,9 +9,9 @@ from fitfert.core.composition import feticide_by_class
     ("change", "cause"),
     [
         ({"fecundability": 0}, "fecundability"),
-        ({"rest": 0.5}, "rest period"),
+        ({"rest": 0.5}, "postpartum period"),
         ({"rest": {1: 0.5, 2: 0.6}}, "sum to 1"),
-        ({"rest": "1:x"}, "not a rest period"),
+        ({"rest": "1:x"}, "not a postpartum period"),
         ({"fecund": 1.2}, "fecund"),
         ({"fecund": [1, 1]}, "30 ages"),
         ({"male_share": 105}, "105/205"),

@@ -57,6 +57,8 @@ LABELS = {"state": {1: "Goa", 2: "Bihâr", 3: "Assam"}}
 
 @pytest.mark.parametrize(("release", "order"), FORMS)
 def test_agrees_with_pandas(tmp_path, monkeypatch, frame, release, order):
+    if release < 113 and int(pd.__version__.split(".")[0]) < 3:
+        pytest.skip("pandas 2 cannot read format 110, and misreads the missing values of 111")
     monkeypatch.setattr(stata, "BLOCK_BYTES", 300)
     raw = dta(frame, release, order, value_labels=LABELS)
     columns, expected = load(tmp_path, raw), pd.read_stata(io.BytesIO(raw))

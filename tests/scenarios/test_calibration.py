@@ -68,7 +68,7 @@ def test_several_years_are_refused():
         ("fecundability = 1", "one section"),
         ("[reproduction]\nfecundability = 1", "gives no rest"),
         ("[reproduction]\nfecundability = 1\nrest = { 1.75 = 1 }", "in quotes"),
-        ("[reproduction]\nfecundability = 1\nrest = [1, 2]", "rest period"),
+        ("[reproduction]\nfecundability = 1\nrest = [1, 2]", "postpartum period"),
         ("[life_course]\nfecundability = 1\nrest = 2", "no setting 'rest'"),
         ("[life_course]\nfecundability = { young = 1 }", "must be numbers"),
         ("[life_course]\nfecundability = 'high'", "fecundability must be"),

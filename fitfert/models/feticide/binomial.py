@@ -139,7 +139,8 @@ def fit_strata(strata: Strata, ratio: float, method: str, bootstrap: int, seed: 
     notes = list(strata.notes)
     if few.any():
         notes.append(
-            f"Where either sex has under {_FEW} births, the limits and the test are exact and there is little to learn."
+            f"Where either sex has under {_FEW} births, the interval and the test are exact and there is little to "
+            "learn."
         )
     if (strata.share == 0).any():
         notes.append("With no boys, δ has no finite estimate or lower limit, so only the upper limit is given.")

@@ -71,7 +71,7 @@ class Feticide(Model):
     _kind, _name = "feticide", "Feticide rate δ"
     _fitted = FittedFeticide
     _slow = False
-    _gof_subject = "Test that one δ holds in every stratum"
+    _gof_subject = "Test that one δ holds in every category"
 
     def __init__(
         self,
@@ -138,7 +138,7 @@ class Feticide(Model):
 
     def _notes(self) -> list[str]:
         strata = (
-            "Each stratum is defined by the births before the one counted, oldest first. Last births are mostly "
+            "Each category is defined by the births before the one counted, oldest first. Last births are mostly "
             "boys wherever couples stop at a son, with no abortion at all, so their male_share measures stopping and "
             "gives no δ."
             if self._survey is not None

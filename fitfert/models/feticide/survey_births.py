@@ -96,7 +96,7 @@ class CountedBirths:
         if unlisted[kept].any():
             notes.append(
                 "The histories are cut. Birth order counts the births that are not listed, and a birth that follows "
-                "one of them is in no stratum of earlier sexes."
+                "one of them is in no category of earlier sexes."
             )
         woman = woman[kept]
         parts = (history[kept], plain[kept], earlier.last[kept], is_recent(survey)[kept], year[kept])

@@ -101,7 +101,7 @@ class IntervalLikelihood(CellLikelihood):
 
         short = (found.length > 0) & (found.length < GESTATION + spec.rest.shortest)
         if short.any():
-            line = f"{short.sum():,} intervals are shorter than gestation and the rest allow, and are left out."
+            line = f"{short.sum():,} intervals shorter than gestation and the postpartum period are left out."
             if short.mean() <= 0.02:
                 self.notes += (line,)
             else:

@@ -116,8 +116,9 @@ class Reconception(Model):
             f"months. Intervals are censored at {FOLLOW_UP} months. A p-value is the two-sided test of a ratio of 1.",
             f"δ is {how}, for {self._ratio:g} boys per 100 girls with no selection, and an abortion is assumed to cost "
             f"{self._specification.abortion_months} months. {OMISSION_CAUTION}",
-            "The rest is the same after both sexes, so shorter breastfeeding of girls shows as faster conception. "
-            "Women who become sterile while waiting count as stopping, which makes rho a few per cent too high.",
+            "The postpartum period is the same after both sexes, so shorter breastfeeding of girls shows as faster "
+            "conception. Women who become sterile while waiting count as stopping, which makes rho a few per cent "
+            "too high.",
         ]
 
     @takes_level

@@ -158,7 +158,7 @@ def solve(means: Means, equations: Equations) -> GroupFit:
         for name, wait in after_boy.items()
     ]
     note = (
-        f"Assumed: a rest of {equations.rest:g} months after a birth, as given or as in the paper, and of "
+        f"Assumed: a postpartum period of {equations.rest:g} months after a birth, as given or as in the paper, and of "
         f"{equations.abortion_rest:g} after an abortion, for which the paper gives none; Λ = "
         f"{intervening_girls(equations.natural):.7f}."
     )

@@ -40,8 +40,8 @@ class FittedRules(FittedModel):
             fitted = Couples("fitted", rules, shares)
             groups[group] = replace(stated, **repeated, fitted=fitted, uncertainty=estimates.uncertainty)
         warning = (
-            f"Only the rules' shares are estimated. Fecundability ({assumed.fecundability:g} a year), the rest, "
-            "sterility, marriage and mortality are assumed, and the intervals leave out any error in them. To "
-            "change them, fit again with assume=, or --assume."
+            f"Only the rules' shares are estimated. Fecundability ({assumed.fecundability:g} a year), the postpartum "
+            "period, sterility, marriage and mortality are assumed, and the intervals leave out any error in them. "
+            "To change them, fit again with assume=, or --assume."
         )
         return Processes(groups, warnings=(warning,))

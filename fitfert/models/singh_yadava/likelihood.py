@@ -73,9 +73,9 @@ class CountLikelihood(CellLikelihood):
         self.most = most_births(window, shortest)
         if self.last > self.most:
             raise InputError(
-                f"The table has women with {self.last} births, but a window of {window:g} years with a rest of "
-                f"{shortest:g} allows at most {self.most:g}. Check the window and the rest, which are in years, and "
-                "count twins as one delivery."
+                f"The table has women with {self.last} births, but a window of {window:g} years with gestation and a "
+                f"postpartum period of {shortest:g} allows at most {self.most:g}. Check the window and that period, "
+                "which are in years, and count twins as one delivery."
             )
         if not self.counts[1:].any():
             self.thin = "No woman had a birth, so sterility cannot be told from a low fecundability. Use more women."

@@ -23,7 +23,7 @@ from fitfert.models.singh_yadava.rivals import aic_rows
 from fitfert.models.singh_yadava.tabulate import BirthCounts
 
 _SOLVERS = {"moments": moments.exact, "paper": moments.paper}
-_UNIDENTIFIED = "Give the rest period from another source, such as the survey's amenorrhoea, and fit without it."
+_UNIDENTIFIED = "Give the postpartum period from another source, such as the survey's amenorrhoea, and fit without it."
 
 
 def fit_table(likelihood: CountLikelihood, method: str, compare: bool, bootstrap: int, seed: int) -> GroupFit:
@@ -63,9 +63,13 @@ def _by_likelihood(likelihood: CountLikelihood, compare: bool, bootstrap: int, s
             )
         if parameter.name == "m" and upper == parameter.high:
             if any(p.term in (PERIOD, PERIOD_SHARE) and not p.fixed for p in likelihood.parameters):
-                raise InputError(f"This table cannot tell a long rest from a low fecundability. {_UNIDENTIFIED}")
+                raise InputError(
+                    f"This table cannot tell a long postpartum period from a low fecundability. {_UNIDENTIFIED}"
+                )
             upper = np.nan
-            warnings.append("The table gives m no upper limit: its births are about as many as the rest allows.")
+            warnings.append(
+                "The table gives m no upper limit: its births are about as many as the postpartum period allows."
+            )
         row = next(row for row in rows if likelihood.key(parameter).items() <= row.items())
         row |= {"lower": lower, "upper": upper}
     if likelihood.values(maximum.theta)["alpha"] == 1:
@@ -74,7 +78,7 @@ def _by_likelihood(likelihood: CountLikelihood, compare: bool, bootstrap: int, s
             "table shows no sterility, which does not show that there is none."
         )
     rows.append({"term": "log_likelihood", "estimate": likelihood.value(maximum.theta)})
-    notes = (*found.notes, "The limits of the parameters are from the profile likelihood.")
+    notes = (*found.notes, "The parameters' confidence intervals are from the profile likelihood.")
     return replace(
         found,
         rows=rows + (aic_rows(likelihood, maximum) if compare else []),

@@ -113,7 +113,10 @@ class SinghYadava(Model):
             window, rest = 7 if window is None else window, "1:0.4,1.75:0.6" if rest is None else rest
             rest = None if estimate_rest == "period" else rest
         if window is None or (rest is None and estimate_rest != "period"):
-            raise InputError("Give the window and the rest, in years, as in --window 7 --rest 1:0.4,1.75:0.6.")
+            raise InputError(
+                "Give the window, and gestation with the postpartum period, as in --window 7 --rest-years "
+                "1:0.4,1.75:0.6."
+            )
         self._window = check_number("window", window, 0, 40, ends="(]", hint="It is in years.")
         self._periods, self._shares = rest_distribution(1 if rest is None else rest)
         self._estimate_rest = estimate_rest and check_choice("estimate_rest", estimate_rest, "period", "shares")
@@ -167,7 +170,7 @@ class SinghYadava(Model):
         return [
             f"m is conceptions per year of exposure, and alpha the share of women who are fecund throughout the "
             f"window of {self._window:g} years. Women who have chosen to stop count as sterile.",
-            *([] if self._estimate_rest else [f"The rest, in years and with gestation, is given as {rests}."]),
+            *([] if self._estimate_rest else [f"The postpartum period with gestation, in years, is given as {rests}."]),
         ]
 
     @takes_level

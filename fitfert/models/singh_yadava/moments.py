@@ -13,8 +13,8 @@ from fitfert.models.singh_yadava.likelihood import CountLikelihood, M, fecundity
 def _solve(equation: Callable[[float], float]) -> float:
     if equation(M.low) * equation(M.high) > 0:
         raise InputError(
-            "No fecundability gives the table's mean births per mother with this window and rest, so the moment "
-            "equations have no solution. Check both, which are in years, or use --method mle."
+            "No fecundability gives the table's mean births per mother with this window and postpartum period, so "
+            "the moment equations have no solution. Check both, which are in years, or use --method mle."
         )
     return float(optimize.brentq(equation, M.low, M.high, xtol=1e-14, rtol=1e-14))
 
@@ -46,7 +46,10 @@ def paper_steps(likelihood: CountLikelihood, counts: Array) -> tuple[float, floa
     women, window = fecundity_of(likelihood.names, _theta(likelihood, 1)), likelihood.window
     periods, shares = women.periods[0], women.shares[0]
     if periods.max() >= window:
-        raise InputError("The paper's equations need a window longer than every rest. Use --method moments or mle.")
+        raise InputError(
+            "The paper's equations need a window longer than gestation and any postpartum period. Use --method "
+            "moments or mle."
+        )
     target = window * counts[1:].sum() / (counts @ np.arange(len(counts)))
 
     def rate(rest: float) -> float:

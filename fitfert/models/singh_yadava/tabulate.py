@@ -117,7 +117,10 @@ def from_survey(survey: Survey, months: int, ages: tuple[int, int], married_befo
     if not len(rows):
         raise InputError(f"No woman can be used. {notes[0]} Choose older ages, or a shorter window.")
     if beyond := int((count > most).sum()):
-        notes.append(f"{beyond:,} women have more deliveries than the rest allows, and join the open cell {most:g}+.")
+        notes.append(
+            f"{beyond:,} women have more deliveries than the postpartum period allows, and join the open cell "
+            f"{most:g}+."
+        )
         count = np.minimum(count, int(most))
     if survey._design.clusters == len(women) and len(survey._design.sampled) == 1 and women["weight"].nunique() == 1:
         return BirthCounts.simple(np.bincount(count), bool(beyond), tuple(notes))

@@ -124,7 +124,7 @@ def _inference(fit: Fit) -> list[str]:
             "Rao-Scott": f"Pearson's χ² with the second-order correction for the design ({RAO_SCOTT.cited})",
             "posterior predictive": "a posterior predictive check",
         }.get(test["method"], "Pearson's χ²")
-        subject = "Whether one δ holds in every stratum" if fit.kind == "feticide" else "The fit"
+        subject = "Whether one δ holds in every category" if fit.kind == "feticide" else "The fit"
         p = "p < 0.001" if test["p_value"] < 0.001 else f"p = {test['p_value']:.3f}"
         lines.append(f"{subject} was tested by {name}, which gave {p}.")
     return lines

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from fitfert.core import text
+from fitfert.core.encoding import for_output
 from fitfert.core.errors import InputError, check_choice, check_count
 from fitfert.core.grouping import by_names, uncrossed
 from fitfert.core.level import percent
@@ -83,7 +84,7 @@ class PaperTable:
         frame = self.to_frame().reset_index(drop=True)
         labels = [f"  {line.label}" if line.role == "inside" else line.label for line in self._lines]
         frame.insert(0, "", labels, allow_duplicates=True)
-        return text.printable("\n\n".join([self.caption, text.as_text(frame), "\n".join(self.notes)]))
+        return for_output(text.printable("\n\n".join([self.caption, text.as_text(frame), "\n".join(self.notes)])))
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)

@@ -79,9 +79,9 @@ def _intervals(found: Processes, table: pd.DataFrame) -> str:
         )
     if table["se"].isna().all():
         return "The parameters are taken as given, so there are no intervals."
-    kind = "posterior" if engine.uncertainty.kind == "draws" else "confidence"
+    kind = "credible" if engine.uncertainty.kind == "draws" else "confidence"
     return (
-        f"Limits are {percent()} {kind} limits for what was estimated from the survey. They do not cover a wrong "
+        f"The {percent()} {kind} intervals allow for what was estimated from the survey. They do not cover a wrong "
         "model, future change in behaviour, or error in a baseline."
     )
 

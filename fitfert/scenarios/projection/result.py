@@ -23,8 +23,8 @@ _LONGEST = 30
 class Projection(Result):
     """Rates and populations under each scenario. Get one from `project`.
 
-    `tidy()` has the keys `rule`, `year` and `age`. A row with no year is a cohort's rate. `summary()`
-    shows the main terms, in a few of the years.
+    `tidy()` has the keys `rule`, `year` and `age`. A row with no year is a cohort's rate. With `details`,
+    `summary` shows the main terms in a few of the years.
 
     Attributes
     ----------
@@ -72,14 +72,13 @@ class Projection(Result):
 
     def _paragraphs(self) -> list[str]:
         """The main figures, each above its limits."""
-        long = [rule for rule in self._table["rule"].dropna().unique() if len(rule) > _LONGEST and "=" in rule]
-        short = {rule: f"mixture {number}" for number, rule in enumerate(long, 1)}
+        short = short_names(self._table["rule"])
         blocks = self._blocks(self._table.assign(rule=[short.get(rule, rule) for rule in self._table["rule"]]))
         tables = [f"{heading}\n{text.as_text(table)}" for heading, table in blocks]
         return [*tables, "\n".join(f"{name}: {rule}" for rule, name in short.items())] if short else tables
 
     def _repr_html_(self) -> str:
-        return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(self.summary())}</pre>'
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(self.summary(details=True))}</pre>'
 
     def _blocks(self, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         term, dated = table["term"], table["year"].notna()
@@ -118,6 +117,12 @@ def shown_years(table: pd.DataFrame) -> list[int]:
     years = sorted(set(table["year"].dropna()))
     step = next(step for step in _STEPS if step * (_MOST_YEARS - 1) >= len(years) - 1)
     return years[::step] + years[-1:]
+
+
+def short_names(rules: pd.Series) -> dict[str, str]:
+    """A name for each mixture that is too long to head a line."""
+    long = [rule for rule in rules.dropna().unique() if len(rule) > _LONGEST and "=" in rule]
+    return {rule: f"mixture {number}" for number, rule in enumerate(long, 1)}
 
 
 def find_label(name: object, labels: list[str]) -> str:

@@ -86,7 +86,7 @@ def _women_checks(survey: Survey) -> Iterator[_Check]:
 def _birth_checks(survey: Survey) -> Iterator[_Check]:
     births = survey.births
     mother, born = births["woman"].to_numpy(), births["birth_cmc"].to_numpy()
-    harm = "Birth intervals, and the rest period fitted to them, are distorted."
+    harm = "Birth intervals, and the postpartum period fitted to them, are distorted."
     if "date_imputed" in births:
         yield _share("birth_date_imputed", births["date_imputed"].to_numpy(), "birth dates imputed", 10, harm)
     interval = np.diff(born)[(np.diff(mother) == 0) & (np.diff(births["delivery"]) > 0)]

@@ -249,7 +249,7 @@ def _result(domains: dict[Any, Domain], by: str | None, variance: str) -> Result
             "its thinnest part's flag."
         )
     method = "Taylor linearisation" if variance == "taylor" else "the jackknife, which ignores strata"
-    notes.append(f"Errors are by {method}. Limits are {percent()}, symmetric on the log or logit scale.")
+    notes.append(f"Errors are by {method}. Confidence intervals are {percent()}, symmetric on the log or logit scale.")
     return Result(
         kind="rates",
         title=f"Direct rates: {survey.name}",

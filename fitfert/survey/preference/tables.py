@@ -206,9 +206,9 @@ class _Plan:
             "girls_per_1000_boys is at the next birth, whenever it came. Girls left out of a history lower it, as "
             "abortion does.",
             "Each _difference is from the all-boy family of the same size, and p_value is two-sided.",
-            f"Errors are by Taylor linearisation, and limits are {percent()}. An estimate on under {LEAST_CASES} "
-            f"cases is withheld, and one on under {2 * LEAST_CASES} is flagged bracket. The life table's cases are "
-            "the intervals that began over five years before the interview.",
+            f"Errors are by Taylor linearisation, and confidence intervals are {percent()}. An estimate on under "
+            f"{LEAST_CASES} cases is withheld, and one on under {2 * LEAST_CASES} is flagged bracket. The life "
+            "table's cases are the intervals that began over five years before the interview.",
         ]
         if self.period or self.years:
             lines.append(

@@ -88,7 +88,8 @@ def test_probabilities_match_the_limits(drawn):
     assert result.probability(f"nrr < {limit:.12f}", year=2025) == pytest.approx(0.025, abs=0.002)
     assert result.probability("tfr_difference<0", rule="2c") == 1
     assert result.row("probability", rule="2C", year=2030, event="nrr<1").estimate == 1
-    assert "Probability that nrr<1" in result.summary()
+    assert "Probability that nrr<1" in result.summary(details=True)
+    assert "nrr<1" in result.summary()
     with pytest.raises(ff.InputError, match="from 2020 to 2030"):
         result.probability("nrr<1")
 
@@ -127,7 +128,7 @@ def test_the_monthly_method_puts_all_scenarios_on_one_model():
 
 
 def test_the_summary_shows_the_last_year_and_the_caveats():
-    summary = " ".join(ff.project(PARAMS, "2C", years=(2020, 2043)).summary().split())
+    summary = " ".join(ff.project(PARAMS, "2C", years=(2020, 2043)).summary(details=True).split())
     for expected in (
         "2020 2030 2040 2043",
         "all their lives",

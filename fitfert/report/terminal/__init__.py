@@ -1,0 +1,1 @@
+"""The first screen of a result, which `summary()` and the commands print."""
