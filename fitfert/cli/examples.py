@@ -6,7 +6,7 @@ EXAMPLES = {
     "rates": ["rates IAIR7EDT.zip --by state -o rates.xlsx", "rates IAIR7EDT.zip --years-before 15"],
     "preference": ["preference IAIR7EDT.zip --by v025"],
     "report": ["report IAIR7EDT.zip --by state -o report.html"],
-    "forecast": ["forecast fit.json"],
+    "forecast": ["forecast IAIR7EDT.zip --fit fit.json --rule trend --rule 2C@2030"],
     "project": ["project fit.json --rule fitted --rule 2C --years 2020-2040"],
     "matrix": ["matrix fit.json --rule 2C"],
     "wait": ["wait 1S1D --fecundability 0.6 --postpartum-months 6 --horizon 15"],

@@ -125,7 +125,9 @@ def family(
     fitting: FitOptions,
     period: Rest,
     rules: Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")] = None,
-    sterility: Annotated[str, Option(metavar="gompertz|piecewise", help="How β falls with age.")] = "gompertz",
+    sterility: Annotated[
+        str, Option(metavar="CURVE", help="How β falls with age: gompertz or piecewise.")
+    ] = "gompertz",
     rest: RestMonths = None,
     feticide: Annotated[str | None, Option(metavar="DELTA", help=f"{FETICIDE_FORMS} The default is none.")] = None,
     natural_ratio: NaturalRatio = 106,

@@ -36,7 +36,7 @@ By = Annotated[
     str | None, Option(metavar="COLUMNS", help="Give results for each value of a column. a,b or a repeat crosses two.")
 ]
 Seed = Annotated[int, Option(min=0, help="The seed of the random numbers.")]
-Printed = Annotated[Format, Option("--format", help="How to print the result.")]
+Printed = Annotated[Format, Option("--format", metavar="FORMAT", help="Print as a table, csv, json or latex.")]
 Level = Annotated[float | None, Option(help="The level of the confidence intervals, such as 0.9. The default is 0.95.")]
 Destination = Annotated[
     Path | None,

@@ -19,6 +19,7 @@ _DEATHS = Usual(0, 0.4, "as the share of children who die", "A rate of 50 per 1,
 _USUAL = {
     # The name leaves no doubt of the unit, and a mother who does not breastfeed can conceive within two months.
     "postpartum_months": _MONTHS._replace(low=1),
+    "rest_months": _MONTHS._replace(low=1),
     "rest_years": _YEARS,
     "fecundability": Usual(0.3, 6, "conceptions a year", "A monthly chance of 0.2 is 2.7 a year."),
     "natural_ratio": Usual(102, 109, "boys per 100 girls with no selection", "Most populations have 104 to 107."),

@@ -21,12 +21,11 @@ class Rest:
     postpartum_months: Annotated[
         str | None,
         Option(
-            "--postpartum-months",
-            "--rest-months",
             metavar="MONTHS",
             help="The postpartum period, from a birth until conception is possible: 9, or with shares 3:0.4,12:0.6.",
         ),
     ] = None
+    rest_months: Annotated[str | None, Option(metavar="MONTHS", help="The same as --postpartum-months.")] = None
     rest_years: Annotated[
         str | None,
         Option(metavar="YEARS", help="Gestation and the postpartum period together: 1.5, or 1:0.4,1.75:0.6."),
@@ -38,7 +37,7 @@ class Rest:
 
         self._check_once(rest)
         if self.rest_years is None:
-            return rest if self.postpartum_months is None else self.postpartum_months
+            return rest if self._months is None else self._months
         if min(_periods(self.rest_years)) < GESTATION / 12:
             raise InputError("--rest-years includes gestation, so it is at least 0.75. Or use --postpartum-months.")
         return _converted(self.rest_years, lambda years: 12 * years - GESTATION)
@@ -48,14 +47,20 @@ class Rest:
         from fitfert.core.parameters import GESTATION
 
         self._check_once(rest)
-        if self.postpartum_months is None:
+        if self._months is None:
             return rest if self.rest_years is None else self.rest_years
         pregnancy = GESTATION / 12 if gestation is None else gestation
-        return _converted(self.postpartum_months, lambda months: months / 12 + pregnancy)
+        return _converted(self._months, lambda months: months / 12 + pregnancy)
+
+    @property
+    def _months(self) -> str | None:
+        return self.rest_months if self.postpartum_months is None else self.postpartum_months
 
     def _check_once(self, rest: str | None) -> None:
-        if sum(text is not None for text in (rest, self.postpartum_months, self.rest_years)) > 1:
-            raise InputError("--rest, --postpartum-months and --rest-years are forms of one value. Give one of them.")
+        if sum(text is not None for text in (rest, self.postpartum_months, self.rest_months, self.rest_years)) > 1:
+            raise InputError(
+                "--rest, --postpartum-months, --rest-months and --rest-years are one value. Give one of them."
+            )
 
 
 def _periods(text: str) -> list[float]:

@@ -48,6 +48,7 @@ def folder(tmp_path_factory):
         ("fit marriage {}/survey", "marriage_mean", {}),
         ("fit births varanasi", "m", {}),
         ("project {}/fit.json --rule fitted --rule 2C --years 2020-2025", "tfr", {"rule": "2C"}),
+        ("forecast {0}/survey --fit {0}/fit.json --horizon 3", "tfr", None),
         (f"{WAIT} --rest 1.25", "mean", {}),
     ],
 )
@@ -57,6 +58,7 @@ def test_a_command_leads_with_its_answer_and_details_give_the_rest(run, folder, 
     result = ff.load("result.json")
     assert len(short.splitlines()) <= 35
     numbers = [float(x) for x in " ".join(short.splitlines()[:14]).split() if re.fullmatch(r"-?[\d.]*\d", x)]
+    keys = {"year": result.tidy().query("term == 'tfr'")["year"].max()} if keys is None else keys
     assert any(x == pytest.approx(result.row(term, **keys).estimate, rel=0.01, abs=0.0006) for x in numbers)
     assert short.strip() == result.summary()
     whole = " ".join(result.summary(details=True).split())

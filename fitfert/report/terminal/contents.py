@@ -181,9 +181,38 @@ def preference(view: View) -> list[str]:
     return [view.grid(heading, columns), view.grid(f"After {girls[0]}, against {boys[0]}", ratios)]
 
 
-def projection(view: View) -> list[str]:
+def _shortened(view: View) -> tuple[View, str]:
+    """With a name for each long mixture, and the lines that say what they are."""
     short = short_names(view.table["rule"])
-    view = replace(view, table=view.table.assign(rule=[short.get(rule, rule) for rule in view.table["rule"]]))
+    table = view.table.assign(rule=[short.get(rule, rule) for rule in view.table["rule"]])
+    return replace(view, table=table), "\n".join(f"{name}: {rule}" for rule, name in short.items())
+
+
+def _probabilities(view: View, years: list[int]) -> str:
+    columns = [Quantity("Of a cohort", "probability", year=None)]
+    columns += [Quantity(f"In {year}", "probability", year=year) for year in dict.fromkeys([*years[:1], *years[-1:]])]
+    return view.grid("Posterior probability", columns)
+
+
+def forecast(view: View) -> list[str]:
+    view, mixtures = _shortened(view)
+    years = sorted(view.rows("tfr").dropna(subset="estimate")["year"].dropna().unique())
+    shown = dict.fromkeys([*years[:1], *years[len(years) // 2 :][:1], *years[-1:]])
+    rates = [Quantity(str(year), "tfr", year=year) for year in shown]
+    paragraphs = [view.grid("Total fertility rate, in births per woman", rates)]
+    if years and len(view.rows("tfr", year=years[-1])) <= _FEW_LINES:
+        last = [
+            Quantity("Difference in TFR", "tfr_difference", year=years[-1]),
+            Quantity("Boys per 100 girls", "srb", year=years[-1]),
+            Quantity("Births", "births", year=years[-1]),
+            Quantity("Population", "population", year=years[-1]),
+        ]
+        paragraphs.append(view.grid(f"In {years[-1]}", last))
+    return [*paragraphs, _probabilities(view, years), mixtures]
+
+
+def projection(view: View) -> list[str]:
+    view, mixtures = _shortened(view)
     years = sorted(view.table["year"].dropna().unique())
     scenarios = len(view.rows("tfr").drop_duplicates([*filter(None, [view.by]), "rule"]))
     cohort = [
@@ -211,10 +240,7 @@ def projection(view: View) -> list[str]:
             Quantity("Missing girls", "missing_girls", **last),
         ]
         paragraphs.append(view.grid(f"In {years[-1]}", dated))
-    chances = [Quantity("Of a cohort", "probability", year=None)]
-    chances += [Quantity(f"In {year}", "probability", year=year) for year in dict.fromkeys([*years[:1], *years[-1:]])]
-    paragraphs.append(view.grid("Posterior probability", chances))
-    return [*paragraphs, "\n".join(f"{name}: {rule}" for rule, name in short.items())]
+    return [*paragraphs, _probabilities(view, years), mixtures]
 
 
 def birth_matrix(view: View) -> list[str]:
@@ -257,7 +283,7 @@ CONTENTS: dict[str, Callable[[View], list[str]]] = {
     each.__name__: each
     for each in (
         *(family, rules, births, feticide, reconception, nuptiality),
-        *(rates, preference, projection, birth_matrix, waiting, calibration),
+        *(rates, preference, projection, forecast, birth_matrix, waiting, calibration),
     )
 }
 """By a result's `kind`. Any other kind is shown whole."""

@@ -75,7 +75,9 @@ class View:
                 }
                 down |= dict.fromkeys(keys)
                 lines.setdefault(tuple(keys.items()), labels)[quantity.label] = estimate(row)
-        return _set_out(heading, list(lines.values()), [*down, *(quantity.label for quantity in quantities)])
+        places = {name: list(self.table[name].unique()) for name in down}
+        order = sorted(lines, key=lambda keys: [places[name].index(value) for name, value in keys])
+        return _set_out(heading, [lines[keys] for keys in order], [*down, *(quantity.label for quantity in quantities)])
 
     def _found(self, quantity: Quantity) -> list[tuple[dict[str, Any], dict[str, Any]]]:
         """Each of its rows, with the keys that tell them apart."""
@@ -98,16 +100,16 @@ def _set_out(heading: str, lines: list[dict[str, str]], order: list[str]) -> str
 def estimate(row: Mapping[str, Any]) -> str:
     """An estimate with its interval, all to the same decimal place, and with any flag or published value."""
     values = np.array([row["estimate"], row["lower"], row["upper"]], float)
-    size = abs(values[0]) if abs(values[0]) > 0.01 else min(np.abs(values[np.isfinite(values)]).max(initial=0), 1)
+    size = abs(values[0]) if 0.01 < abs(values[0]) < np.inf else np.abs(values[np.isfinite(values)]).max(initial=0)
     unit, suffix = (1e6, "m") if size >= 1e6 else (1, "")
     places = sum(size / unit <= bound for bound in _MORE_PLACES)
     value, lower, upper = (
-        "none" if np.isnan(x) else f"{round(x / unit, places) + 0:,.{places}f}{suffix}" for x in values.tolist()
+        "unbounded" if np.isnan(x) else f"{round(x / unit, places) + 0:,.{places}f}{suffix}" for x in values.tolist()
     )
     parts = [] if np.isnan(values[0]) else ["0" if size == 0 else value]
     if not np.isnan(values[1:]).all() and values[1] != values[2]:
         parts.append(f"({lower}, {upper})")
-    if not pd.isna(row.get("flag")) and row["flag"]:
+    if not pd.isna(row.get("flag")) and row["flag"] not in ("", "jump"):  # the title tells of a jump
         parts.append(f"[{row['flag']}]")
     if not pd.isna(row.get("printed")):
         parts.append(f"[printed {row['printed']:,.{places}f}]")

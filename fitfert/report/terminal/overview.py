@@ -15,11 +15,14 @@ from fitfert.report.terminal.layout import View
 
 _LINES = 30
 # Notes without which the numbers above them would be misread, however long the summary is already.
-_ALWAYS = re.compile(
-    r"Used:|Selected|Left out|Assumed|Totals of|flag:|tfr is births|nnmr, |The estimates are recent|The model is stat|"
-    r"Not identified|δ measures|δ assumes|A scenario's rates|Intervals are Monte|Times are years|Calibrated to|"
-    r"(.+ = .+: )?There (is|are) no "
+_OPENINGS = (
+    *("Used:", "Selected", "Left out", "Assumed", "Totals of", "flag:", "(.+ = .+: )?There (is|are) no "),
+    *("tfr is births", "nnmr, ", "Times are years", "The counts are taken", ".* (was|were) read as"),
+    *("The estimates are recent", "The model is stationary", "Not identified", "δ (measures|assumes|is valid)"),
+    *("A scenario's rates", "The forecast continues", "The population and mortality", "Intervals are Monte"),
+    *("Calibrated to", "Yearly fecundability"),
 )
+_ALWAYS = re.compile("|".join(_OPENINGS))
 # A note that opens with a column's or a term's name explains the full table, whose names the short one lacks.
 _GLOSSARY = re.compile(r"(?!.+ = .+: )[a-z]|Each _difference is from the all-boy")
 
