@@ -1,6 +1,7 @@
 """How the forecast's assumptions were chosen: ``python -m benchmarks.forecast_settings [POPULATIONS]``.
 
-Only simulated populations are used, and none of those on which `forecasts.py` reports.
+Only simulated populations are used, and none of those on which `forecasts.py` reports. The damping is that with the
+least error in years 5 and 10 together. `first_error` is the error of year 1 that the survey's own does not explain.
 """
 
 import sys
@@ -19,7 +20,7 @@ from fitfert.scenarios.forecast.plans import Plan
 
 FIRST_SEED, YEARS = 10_000, 10
 DAMPINGS = list(product((0, 4, 8, 16, 32), (0, 4, 16)))
-SCALES = np.array([0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25])
+SCALES = np.array([0, 0.5, 0.75, 1, 1.33, 1.67])
 """Multiples of the deviations of the random walks."""
 
 
@@ -45,7 +46,7 @@ def one(seed):
     return found | {"z": (whole.estimate - np.log(5 * truth.sum(axis=1))) / np.sqrt(variances)}
 
 
-def main(populations=60):
+def main(populations=48):
     found = replicate(one, populations)
     print(f"{populations} populations: the root mean square error of the TFR, in per cent (and its bias)")
     for shares, pi in DAMPINGS:

@@ -30,6 +30,8 @@ def report(
     reading: Reading,
     page: Page = _DEFAULT_PAGE,
     by: By = None,
+    rules: Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")] = None,
+    classic: Annotated[bool, Option("--classic", help="Fit the classic family model, which has no trend.")] = False,
     bayes: Annotated[bool, Option("--bayes", help="Give posteriors. Groups of --by are pooled.")] = False,
     approximate: Annotated[
         bool, Option("--approximate", help="With --bayes: the fast approximation, as for any large file.")
@@ -48,6 +50,8 @@ def report(
 
     choices = ReportOptions(
         by=by,
+        rules=rules,
+        classic=classic,
         bayes=bayes,
         approximate=approximate,
         draws=draws,
@@ -62,7 +66,7 @@ def report(
     for name, part in analysis.parts.items():
         if part.why_not:
             say(f"Not estimated ({name}): {part.why_not}")
-    say(f"Wrote {page}. Open it in a browser: it begins with the findings and their warnings.")
+    say(f"Wrote {page}. Open it in a browser: it begins with the main findings.")
 
 
 def demo(

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
+import pandas as pd
+
+from fitfert.core.composition import NATURAL_RATIO
 from fitfert.core.errors import FitWarning, InputError, check_count
 from fitfert.core.result import Result
+from fitfert.core.rules import rule_list
 from fitfert.forward.births import birth_matrix
 from fitfert.forward.waiting_time import waiting_time
 from fitfert.inference.model import Model
@@ -18,6 +22,9 @@ from fitfert.models.feticide.model import Feticide
 from fitfert.models.marriage.model import Nuptiality
 from fitfert.models.reconception.model import Reconception
 from fitfert.models.singh_yadava.model import SinghYadava
+from fitfert.report.footnotes import failed_groups
+from fitfert.report.units import in_report_units
+from fitfert.scenarios.forecast.run import forecast
 from fitfert.scenarios.projection.ideals import stated_ideals
 from fitfert.scenarios.projection.run import project
 from fitfert.scenarios.projection.united_nations import un_baseline
@@ -25,13 +32,34 @@ from fitfert.survey.data import Survey, check_survey
 from fitfert.survey.direct.describe import describe
 from fitfert.survey.direct.quality import data_quality
 from fitfert.survey.direct.rates import rates
+from fitfert.survey.fieldwork import survey_cmc
+from fitfert.survey.preference.tables import preference
 
 Progress: TypeAlias = Callable[[str], None]
 
 WINDOW, REST = 5, "1:0.4,1.75:0.6"
 """For births in a window, in years. The rest is the one that Singh and Yadava assumed for Varanasi."""
 RULES = ("2C", "1S1D", "2S1D")
-YEARS_AHEAD = 30
+SIZE_ONLY_RULES = "1C,2C,3C,4C,5C,6C,7C,9C,none"
+HORIZON, BACKTEST = 20, 5
+PARTS = {
+    "describe": "Description",
+    "quality": "Checks of the records",
+    "rates": "Direct rates",
+    "preference": "Tables of son preference",
+    "family": "Family model",
+    "feticide": "Deficit of girls",
+    "reconception": "Model of the next birth",
+    "births": "Model of births in a window",
+    "marriage": "Model of marriage",
+    "forecast": "Forecast",
+    "backtest": "Backtest",
+    "projection": "Scenarios of the family model",
+    "matrix": "Birth matrix",
+    "waiting": "Waiting time",
+}
+ON_FAMILY = ("forecast", "projection", "matrix", "waiting")
+"""The parts that follow from the family model."""
 APPROXIMATE_FROM = 100_000
 """With this many women, posteriors are always drawn by the fast approximation."""
 
@@ -41,6 +69,8 @@ class ReportOptions:
     """What the user chose. `write_report` documents them."""
 
     by: str | None = None
+    rules: str | None = None
+    classic: bool = False
     bayes: bool = False
     approximate: bool = False
     draws: int | None = None
@@ -61,12 +91,22 @@ class Part:
 
 @dataclass
 class Analysis:
-    """A survey's parts by name. `no_population` is why the scenarios have a cohort's rates alone."""
+    """A survey's parts by name. `country` is whose population is projected, or `no_population` says why none is."""
 
     survey: Survey
     choices: ReportOptions
     parts: dict[str, Part] = field(default_factory=dict)
+    country: str | None = None
     no_population: str = ""
+
+    @cached_property
+    def _usable(self) -> dict[str, Result]:
+        wholes = {name: part.whole for name, part in self.parts.items() if part.whole is not None}
+        return {name: in_report_units(x) for name, x in wholes.items() if None not in failed_groups(x)}
+
+    def usable(self, name: str) -> Result | None:
+        """A part's result for the whole sample, in the report's units, unless it is absent or did not converge."""
+        return self._usable.get(name)
 
 
 def _attempt(work: Callable[[], Result]) -> tuple[Result | None, str]:
@@ -78,16 +118,15 @@ def _attempt(work: Callable[[], Result]) -> tuple[Result | None, str]:
         return None, str(error)
 
 
-def _population(survey: Survey, country: str | None) -> tuple[dict[str, Any], str]:
-    """The population to project, or why there is none. Another country's would only mislead."""
+def _country(survey: Survey, country: str | None) -> tuple[str | None, str]:
+    """Whose population to project, or why there is none. Another country's would only mislead."""
     if not (country := country or survey.country):
-        return {}, "The file names no country. Give one with --country."
+        return None, "The file names no country. Give one with --country."
     try:
         un_baseline(country)
     except InputError as error:
-        return {}, str(error)
-    first = int(survey._year(survey.women["interview_cmc"].max()))
-    return {"country": country, "years": (first, first + YEARS_AHEAD)}, ""
+        return None, str(error)
+    return country, ""
 
 
 def _has_ideals(survey: Survey) -> bool:
@@ -98,8 +137,34 @@ def _has_ideals(survey: Survey) -> bool:
     return True
 
 
+def _scenarios(survey: Survey, fit: Any, with_delta: bool) -> Result:
+    """A cohort under the fitted rules, without sex preference, without selection too, and under other rules."""
+    if "male" not in survey.births:
+        return project(fit, ["fitted", RULES[0]])
+    neither = "fitted:size-only:no-selection"
+    rules = ["fitted", "fitted:size-only", neither, *(["fitted:no-selection"] if with_delta else []), *RULES]
+    found = project(
+        fit, [x for x in rules if with_delta or x != neither], ideals=survey if _has_ideals(survey) else None
+    )
+    if with_delta:
+        return found
+    # This fit's share of boys holds any selection, so the natural ratio takes its place.
+    natural = project(fit, "fitted:size-only", natural_ratio=NATURAL_RATIO)._table.assign(rule=neither)
+    first = found._table["rule"].isin(rules[:2])
+    return replace(found, _table=pd.concat([found._table[first], natural, found._table[~first]], ignore_index=True))
+
+
+def _forecast(survey: Survey, fit: Any, choices: ReportOptions, country: str | None) -> Result:
+    year, rules = int(survey._year(survey_cmc(survey))) + 1, ["trend", "held"]
+    if "male" in survey.births:
+        rules.append(f"trend:size-only{':no-selection' if choices.feticide else ''}@{year}-{year + 10}")
+    return forecast(
+        survey, fit, rules=rules, horizon=HORIZON, country=country, seed=choices.seed % 2**32, progress=False
+    )
+
+
 def analyse(survey: Survey, choices: ReportOptions, progress: Progress | None = None) -> Analysis:
-    """Describe the survey, fit every model to it and to its groups, and project the family model."""
+    """Describe the survey, fit every model to it and to its groups, and forecast from the family model."""
     check_survey("A report", survey)
     check_count("seed", choices.seed, 0, 2**53)
     # A mistake in the user's own choices is refused now, and is not a section of the report.
@@ -109,12 +174,14 @@ def analyse(survey: Survey, choices: ReportOptions, progress: Progress | None = 
         raise InputError("--approximate and --draws are for posteriors. Add --bayes, or drop them.")
     if choices.by is not None:
         survey.split(choices.by)
+    if choices.rules is not None:
+        rule_list(choices.rules)
     if choices.country:
         un_baseline(choices.country)
     if not len(survey):
         raise InputError(f"{survey.name} has no women, so there is nothing to report. Check the file.")
-    population, no_population = _population(survey, choices.country)
-    analysis = Analysis(survey, choices, no_population=no_population)
+    country, no_population = _country(survey, choices.country)
+    analysis = Analysis(survey, choices, country=country, no_population=no_population)
 
     def add(name: str, doing: str, work: Callable[[str | None], Result], grouped: bool = True) -> None:
         part = analysis.parts[name] = Part()
@@ -137,17 +204,14 @@ def analyse(survey: Survey, choices: ReportOptions, progress: Progress | None = 
     def family(by: str | None = None) -> Any:
         part = analysis.parts["family"]
         if (fit := part.whole if by is None else part.groups) is None:
-            raise InputError("This needs the family-building model, which could not be fitted.")
+            raise InputError("This needs the family model, which could not be fitted.")
         return fit
 
     def scenarios(by: str | None) -> Result:
-        if by is not None:
-            return project(family(by), ["fitted", *RULES])
-        rules = ["fitted", "fitted:size-only", *RULES]
-        if choices.feticide:
-            rules[-1] = "fitted:no-selection"
-        return project(family(), rules, ideals=survey if _has_ideals(survey) else None, **population)
+        return project(family(by)) if by else _scenarios(survey, family(), choices.feticide)
 
+    rules = choices.rules or (None if "male" in survey.births else SIZE_ONLY_RULES)
+    family_model = partial(FamilyBuilding, rules=rules, feticide=choices.feticide, classic=choices.classic)
     add("describe", "Describing the survey", lambda _: describe(survey), False)
     add("quality", "Checking the data", lambda _: data_quality(survey), False)
     add(
@@ -155,8 +219,9 @@ def analyse(survey: Survey, choices: ReportOptions, progress: Progress | None = 
         "Computing direct rates",
         lambda by: rates(survey, by=by, fertility=survey.sample != "mothers"),
     )
+    add("preference", "Tabulating son preference", lambda by: preference(survey, by=by, children=3))
     models: dict[str, tuple[str, Callable[..., Model]]] = {
-        "family": ("the family-building model", partial(FamilyBuilding, feticide=choices.feticide)),
+        "family": ("the family model", family_model),
         "feticide": ("the deficit of girls", Feticide),
         "reconception": ("reconception rates", Reconception),
         "births": ("births in a window", partial(SinghYadava, window=WINDOW, rest=REST)),
@@ -164,6 +229,8 @@ def analyse(survey: Survey, choices: ReportOptions, progress: Progress | None = 
     for name, (subject, model) in models.items():
         add(name, f"{'Sampling' if choices.bayes else 'Fitting'} {subject}", partial(fitted, model))
     add("marriage", "Fitting the marriage schedule", lambda by: Nuptiality(survey, by=by).fit())
+    add("forecast", "Forecasting", lambda _: _forecast(survey, family(), choices, country), False)
+    add("backtest", "Backtesting", lambda _: forecast(survey, family(), backtest=BACKTEST, progress=False), False)
     add("projection", "Projecting scenarios", scenarios)
     add("matrix", "Computing the birth matrix", lambda _: birth_matrix(family()).result, False)
     add("waiting", "Computing waiting times", lambda _: waiting_time("2C", family()), False)

@@ -33,6 +33,7 @@ def _true_values() -> list[tuple[str, dict[str, Any], float]]:
         ("family", {"term": "marriage_mean"}, truth.marriage.mean),
         ("feticide", {"term": "delta", "earlier": "all"}, whole["delta"]),
         ("feticide", {"term": "delta", "earlier": "first"}, 0),
+        ("reconception", {"term": "rho", "after": "boy"}, np.nan),
         ("reconception", {"term": "rho_ratio"}, truth.girl_ratio),
         ("projection", {"term": "tfr", "rule": "fitted"}, whole["completed_family_size"]),
     ]
@@ -59,7 +60,9 @@ def demonstrate(women: int, seed: int, progress: Progress | None = None) -> tupl
         _table=tidy_table(rows),
         _remarks=(
             survey.notes[0],
-            f"{covered} of the {len(rows)} intervals hold the truth. A 95% interval misses one time in 20.",
+            f"{covered} of the {len(rows) - 1} intervals hold the truth. A 95% interval misses one time in 20. "
+            "rho, the "
+            "monthly chance of conceiving, has no one true value, since it differs between women and over time.",
             "pi is conceptions per year after a birth, and pi_first after marriage. rest_mean is in "
             "months, beta is the share not sterile, delta the share of girls aborted, rho_ratio the chance "
             "of conceiving after a girl over that after a boy, and tfr completed family size under recent habits. "

@@ -113,6 +113,11 @@ def plot(result: Result, kind: str | None, ax: Axes | None, keys: dict[str, Any]
     return draw(result, kind, keys, axes, look)
 
 
+def chart_of(view: View, kind: str) -> Chart:
+    choices = available(view.result)
+    return choices[check_choice("kind", kind, *choices)](view)
+
+
 def draw(
     result: Result, kind: str | None, keys: dict[str, Any], axes: Callable[[tuple[float, float]], Axes], look: Look
 ) -> tuple[Axes, str]:
@@ -127,7 +132,7 @@ def draw(
         takes_term = next(iter(choices)) in ("years", "printed", "values", "fan") or result.kind == "gof"
         kind = "estimates" if "term" in keys and not takes_term else next(iter(choices))
     view = View(result, {("group" if name == result.by else name): value for name, value in keys.items()})
-    chart = choices[check_choice("kind", kind, *choices)](view)
+    chart = chart_of(view, kind)
     warnings = view.caveats[1]
     source = [note for note in result.notes if note.startswith("From: ")][:1]
     simulated = any("Monte Carlo error alone" in note for note in result.notes)
@@ -145,6 +150,9 @@ def draw(
         _frame(ax, chart)
         ax.set_label(label)
         chart.draw(ax)
+        for axis, name in ((ax.xaxis, chart.x_label), (ax.yaxis, chart.y_label)):
+            if name.startswith("Share"):
+                axis.set_major_formatter(lambda value, _: f"{100 * value:z.6g}%".replace("-", "−"))
         _captions(ax, chart.title, warnings, about)
     return ax, caption
 

@@ -5,6 +5,7 @@ Where there are too many groups for a line each, a figure shows one number of ea
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -22,18 +23,18 @@ from fitfert.report.geometries import Bars, Chart, Forest, Heatmap
 from fitfert.report.labels import capital, describe_term
 from fitfert.report.style import COLOURS
 from fitfert.report.view import View
+from fitfert.report.words import family_in_words, rule_in_words
 
 _LEAST_BIRTHS = 100
 _RULES_SHOWN = 4
-_STRATA = "Earlier births are oldest first: F is a girl and M a boy."
-_RULES = "S is sons, D daughters and C children of either sex; none never stops."
+_STRATA = "Earlier births are oldest first."
 # For a check of fit: what its cells are, what is shown in them, and whether that is per woman.
 _CHECKS = {
     "births": ("Births in the window", "Women", False),
     "boys": ("Earlier births", "Share male", True),
     "parity by years married": ("Years married", "Mean births per wife", True),
     "progression by living children": (
-        "Living sons (S) and daughters (D)",
+        "Living children",
         "Share who had another birth",
         True,
     ),
@@ -95,6 +96,10 @@ def heaping(view: View) -> Chart:
     return _quality(view, False)
 
 
+def _cell_in_words(name: object) -> str:
+    return re.sub(r"(\d+)S(\d+)D", lambda x: family_in_words(f"{x[1]}M{x[2]}F"), cell(name))
+
+
 def goodness(view: View) -> Chart:
     test = view.result.gof() if isinstance(view.result, Fit) else view.result
     assert isinstance(test, GoodnessOfFit)
@@ -123,7 +128,7 @@ def goodness(view: View) -> Chart:
     uneven = "The cells differ in width. " if check.startswith("months") or check == "age at marriage" else ""
     return Bars(
         title=view.titled(f"Observed and expected {check}", rows, _by(view))[0],
-        rows=shown.set_axis(["observed", "expected"], axis=1).assign(label=[cell(x) for x in rows["cell"]]),
+        rows=shown.set_axis(["observed", "expected"], axis=1).assign(label=[_cell_in_words(x) for x in rows["cell"]]),
         x_label=x_label,
         y_label=y_label,
         remark=f"{uneven}{test.title}{scope}: {verdict(statistics)}.",
@@ -146,14 +151,14 @@ def shares(view: View) -> Chart:
         table = cells.pivot(index="label", columns="rule", values="estimate")
         chart = Heatmap(
             title=describe_term("share")[0],
-            rows=table.reindex(index=cells["label"].unique(), columns=rows["rule"].unique()),
+            rows=table.reindex(index=cells["label"].unique(), columns=rows["rule"].unique()).rename(
+                columns=rule_in_words
+            ),
             unit="Share of couples",
             remark="Colours show estimates without their intervals.",
         )
     tied = any(TIED in note for note in view.result.notes)
-    return _remarked(
-        chart, _RULES + (" Some shares trade off exactly and are not identified one by one." if tied else "")
-    )
+    return _remarked(chart, "Some shares trade off exactly, and their intervals cover all that fit." if tied else "")
 
 
 def tfr_trend(view: View) -> Chart:
@@ -190,7 +195,7 @@ def share_trend(view: View) -> Chart:
     rows = view.select(view.result._table)
     commonest = rows.groupby("rule", sort=False)["estimate"].max().nlargest(_RULES_SHOWN).index
     view = view.having(rule=list(commonest))
-    return _remarked(view.term_curves("year", from_zero=True) or view.forest(), _RULES)
+    return view.term_curves("year", from_zero=True) or view.forest()
 
 
 def married(view: View) -> Chart:
@@ -230,7 +235,7 @@ def delta_by_order(view: View) -> Chart:
 
 
 def delta_by_composition(view: View) -> Chart:
-    return _delta(view, "delta_by_composition", " by earlier children", "M counts boys and F girls.")
+    return _delta(view, "delta_by_composition", " by earlier children")
 
 
 def delta_by_period(view: View) -> Chart:

@@ -3,254 +3,223 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from fitfert.core.result import Result
 from fitfert.core.text import cell
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
-from fitfert.inference.posterior import Posterior
 from fitfert.models.feticide.sexes import RECENT_YEARS
-from fitfert.report.analysis import WINDOW, Analysis, Part
-from fitfert.report.footnotes import by_headline, caveats_of, failed_groups, groups_of
+from fitfert.report.analysis import WINDOW, Analysis
+from fitfert.report.footnotes import failed_groups
 from fitfert.report.labels import listed
-from fitfert.report.rounding import find, phrase
+from fitfert.report.rounding import find, number, phrase
+from fitfert.report.words import rule_in_words
 
-_THIN = {"suppress": " It rests on too few cases to publish.", "bracket": " It rests on few cases."}
-
-
-_PRIOR_PREFERENCE = "No share is exactly 0 in a posterior, so a small effect of sex preference is not evidence of any."
-
-
-@dataclass(frozen=True)
-class Finding:
-    """`warnings` are this fit's own troubles, and `cautions` hold for any survey."""
-
-    section: str
-    heading: str
-    paragraphs: list[str]
-    warnings: list[str]
-    cautions: list[str]
+Sentences = Callable[[Analysis], Iterator[str]]
+_LEAST_SHARE = 0.005
 
 
-def _group_rows(part: Part, term: str, **keys: Any) -> list[tuple[str, Any]]:
-    """Each group's row, in rising order, without those that did not converge or are too thin to publish."""
-    result = part.groups
-    if result is None or None in (failed := failed_groups(result)):
-        return []
-    table = result._table[result._table["term"] == term].dropna(subset="estimate")
-    for name, value in keys.items():
-        table = table[table[name] == value]
-    rows = table.sort_values("estimate").to_dict("records")
-    return [(cell(x[result.by]), x) for x in rows if x[result.by] not in failed and x.get("flag") != "suppress"]
+def _sign(row: Any, null: float = 0) -> int:
+    """1 or −1 if the interval lies wholly above or below no effect, and otherwise 0."""
+    return 1 if row["lower"] > null + 1e-9 else -1 if row["upper"] < null - 1e-9 else 0
 
 
-def _range(part: Part, subject: str, term: str, **keys: Any) -> Iterator[str]:
-    if len(rows := _group_rows(part, term, **keys)) > 1:
-        ends = [
-            (name + (", on few cases," if x.get("flag") == "bracket" else ""), x) for name, x in (rows[0], rows[-1])
-        ]
-        (low_name, low), (high_name, high) = ends
-        doubt = " Chance widens the gap between the extremes of several estimates." if len(rows) > 2 else ""
-        if not low["upper"] < high["lower"]:
-            doubt = " Those intervals overlap, so the order is uncertain."
-        yield (
-            f"Among the groups, {subject} runs from {phrase(low)} in {low_name} to {phrase(high)} in "
-            f"{high_name.removesuffix(',')}.{doubt}"
-        )
+def _thin(row: Any) -> str:
+    return ", on few cases" if row.get("flag") == "bracket" else ""
 
 
-def _above(part: Part, subject: str, level: int, term: str, **keys: Any) -> Iterator[str]:
-    if len(rows := _group_rows(part, term, **keys)) > 1:
-        names = [name for name, row in reversed(rows) if row["lower"] > level]
-        if not names:
-            where = "neither group" if len(rows) == 2 else f"none of the {len(rows)} groups"
-            yield f"In {where} does the interval for {subject} lie wholly above {level}."
-            return
-        yield (
-            f"The interval for {subject} lies wholly above {level} for {len(names)} of {len(rows)} groups: "
-            f"{listed(names)}. With no real effect, about one group in 40 would still do so."
-        )
-
-
-def _rates(result: Result) -> Iterator[str]:
+def rates(analysis: Analysis) -> Iterator[str]:
+    result = analysis.usable("rates")
     if (row := find(result, "tfr")) is not None:
         yield (
-            f"In the three years before the survey, total fertility was {phrase(row, 'births per woman')}."
-            + _THIN.get(row["flag"], "")
+            f"In the three years before the survey, total fertility was {phrase(row, 'births per woman')}{_thin(row)}."
         )
     elif (row := find(result, "tmfr")) is not None:
-        yield f"Total marital fertility was {phrase(row, 'births')}.{_THIN.get(row['flag'], '')}"
+        yield f"Total marital fertility was {phrase(row, 'births')}{_thin(row)}."
     if (row := find(result, "u5mr", sex="all")) is not None:
-        yield (f"Under-five mortality was {phrase(row, 'deaths per 1,000 births')}.{_THIN.get(row['flag'], '')}")
+        yield f"Under-five mortality was {phrase(row, 'deaths per 1,000 births')}{_thin(row)}."
     if (row := find(result, "srb")) is not None:
-        yield (f"Among all reported births there were {phrase(row, 'boys per 100 girls')}.{_THIN.get(row['flag'], '')}")
+        yield f"Among all reported births there were {phrase(row, 'boys per 100 girls')}{_thin(row)}."
 
 
-def _family(result: Result) -> Iterator[str]:
-    yield (
-        "By the model, a woman rests after a birth for "
-        f"{phrase(result.row('rest_mean'), 'months on average')}. If she goes on, she then conceives at a "
-        f"rate of {phrase(result.row('pi'), 'a year')}. At age 30, "
-        f"{phrase(result.row('beta', age=30), 'of women', '.0%')} can still conceive."
-    )
-    yield (
-        f"The model has {phrase(result.row('share', rule='none'), 'of couples', '.0%')} following none of "
-        "its stopping rules."
-    )
-    shares = result._table.query("term == 'share' and rule != 'none'")
-    row = shares.loc[shares["estimate"].idxmax()]
-    if row["lower"] > 0.005:
-        yield f"The largest estimated share under a rule is {phrase(row, form='.0%')}, for {row['rule']}."
+def preference(analysis: Analysis) -> Iterator[str]:
+    if (row := find(analysis.usable("preference"), "progression_difference", composition="0M2F")) is None:
+        return
+    gap = f"The gap is {phrase(row, 'percentage points').replace('%', '')}."
+    if sign := _sign(row):
+        likely = "more" if sign > 0 else "less"
+        yield (
+            f"Mothers of two girls are {likely} likely than mothers of two boys to have another birth within "
+            "five years."
+        )
+    else:
+        yield "Mothers of two girls and of two boys do not clearly differ in having another birth within five years."
+    yield gap
 
 
-def _feticide(result: Result) -> Iterator[str]:
-    term, births = "delta_recent", f"the last {RECENT_YEARS} years' births"
+def pace(analysis: Analysis) -> Iterator[str]:
+    if (row := find(analysis.usable("reconception"), "rho_ratio")) is None:
+        return
+    if sign := _sign(row, 1):
+        sooner, later = ("girl", "boy") if sign > 0 else ("boy", "girl")
+        yield f"Couples who go on conceive sooner after a {sooner} than after a {later}."
+    else:
+        yield "Couples who go on do not clearly conceive sooner after a girl or after a boy."
+    yield f"The monthly chance after a girl is {phrase(row, 'times that after a boy')}."
+    if sign > 0:
+        yield "Shorter breastfeeding of girls would also show in this way."
+
+
+def preference_effect(analysis: Analysis) -> Any:
+    """The births that sex preference adds, and whether they can be told from none. None if there is no estimate."""
+    row = find(analysis.usable("projection"), "preference_effect", rule="fitted")
+    test = find(analysis.usable("family"), "sex_preference_test")
+    if row is None or test is None:
+        return None
+    # No share is exactly 0 in a posterior, so its interval alone would always find an effect.
+    return row, _sign(row) > 0 and test["p_value"] < 0.05
+
+
+def effect(analysis: Analysis) -> Iterator[str]:
+    if (found := preference_effect(analysis)) is None:
+        return
+    row, clear = found
+    if clear:
+        yield f"By the family model, sex preference adds {phrase(row, 'births per woman')}."
+    else:
+        yield (
+            f"The family model finds no clear effect of sex preference on fertility: {phrase(row, 'births per woman')}."
+        )
+
+
+def feticide(analysis: Analysis) -> Iterator[str]:
+    result, term, births = analysis.usable("feticide"), "delta_recent", f"the last {RECENT_YEARS} years' births"
     if find(result, term, earlier="all") is None:
         term, births = "delta", "all births"
     if (row := find(result, term, earlier="all")) is None:
         return
-    size = f"δ, the share of girls missing at birth, is {phrase(row, form='.1%')} among {births}"
-    if row["lower"] > 0:
-        yield f"Fewer girls were reported than the natural sex ratio gives: {size}."
-    elif row["upper"] < 0:
-        yield (f"More girls were reported than the natural sex ratio gives, so there is no deficit overall: {size}.")
-    else:
-        yield (f"Overall there is no clear evidence of a deficit of girls: {size}, and the interval includes 0.")
+    yield {
+        1: "Fewer girls were reported than the natural sex ratio gives.",
+        0: "Overall there is no clear evidence of a deficit of girls.",
+        -1: "More girls were reported than the natural sex ratio gives, so there is no deficit overall.",
+    }[_sign(row)]
+    yield f"Among {births}, δ is {phrase(row)}."
     for earlier, words in (("F", "After a first-born girl"), ("FF", "After two girls")):
         if (after := find(result, term, earlier=earlier)) is not None:
-            verdict = "a deficit" if after["lower"] > 0 else "no clear deficit"
-            yield f"{words} there is {verdict}: δ is {phrase(after, form='.1%')}."
-    if (first := find(result, term, earlier="first")) is not None and first["lower"] > 0:
-        yield (
-            f"First births show a deficit, of {phrase(first, form='.1%')}. No earlier daughter can "
-            "explain that, so check whether girls went unreported before reading any of this as selection."
-        )
+            yield f"{words} there is {'a' if _sign(after) > 0 else 'no clear'} deficit: {phrase(after)}."
+    if (first := find(result, term, earlier="first")) is not None and _sign(first) > 0:
+        yield f"First births show a deficit, of {phrase(first)}, which no earlier daughter can explain."
     low, high = (find(result, "delta_sensitivity", earlier="all", natural_ratio=x) for x in (104, 107))
-    if low is not None and high is not None:
-        turns = (low["lower"] > 0) != (high["lower"] > 0)
-        yield (
-            f"Over all births, δ would be {phrase(low, form='.1%')} with a natural ratio of 104, and "
-            f"{phrase(high, form='.1%')} with 107."
-        )
-        if turns:
-            yield "Whether there is a deficit overall therefore depends on that choice."
+    if low is not None and high is not None and (_sign(low) > 0) != (_sign(high) > 0):
+        yield "Whether all births together show a deficit depends on the natural ratio: they do at 104, and not at 107."
+    yield OMISSION_CAUTION
 
 
-def _reconception(result: Result) -> Iterator[str]:
-    row = result.row("rho_ratio")
-    ratio = f"the ratio of the monthly chances, after a girl over after a boy, is {phrase(row)}"
-    if row["lower"] > 1 or row["upper"] < 1:
-        sooner, later = ("girl", "boy") if row["lower"] > 1 else ("boy", "girl")
-        yield f"Couples who go on conceive sooner after a {sooner} than after a {later}: {ratio}."
-    else:
-        yield f"There is no clear difference in the pace of conception after a girl and after a boy: {ratio}."
-    boy, girl = (phrase(result.row("progression", after=sex), form=".0%") for sex in ("boy", "girl"))
-    yield f"The share who have another birth is {boy} after a boy and {girl} after a girl."
-
-
-def _singh_yadava(result: Result) -> Iterator[str]:
+def family(analysis: Analysis) -> Iterator[str]:
+    if (result := analysis.usable("family")) is None:
+        return
     yield (
-        f"Judged by their births in the last {WINDOW} years, {phrase(result.row('alpha'), form='.0%')} of "
-        "wives aged 25-29 were fecund and had not stopped, and they conceived at "
-        f"{phrase(result.row('m'), 'a year')}."
+        f"After a birth, a woman cannot conceive for {phrase(result.row('rest_mean'), 'months on average')}. If the "
+        f"couple goes on, her chance of conceiving is then {phrase(result.row('monthly'), 'a month')}."
     )
-
-
-def _projection(result: Result) -> Iterator[str]:
-    fitted, two = (result.row("tfr", rule=rule) for rule in ("fitted", "2C"))
-    yield (
-        f"A cohort that lived by the fitted model would have {phrase(fitted, 'births per woman')}. If every "
-        f"couple stopped at two living children, it would have {phrase(two)}."
-    )
-    row = result.row("preference_effect", rule="fitted")
-    unclear = ", which cannot be told from none" if row["lower"] <= 0 <= row["upper"] else ""
-    yield f"The model puts the effect of sex preference at {phrase(row, 'births per woman')}{unclear}."
-    people = result._table[result._table["term"] == "population_difference"]
-    if len(people := people[people["rule"] == "2C"]):
-        last, place = people.iloc[-1], result.title.removeprefix("Projection of ").rpartition(", ")[0]
-        millions = {x: last[x] / 1e6 for x in ("estimate", "lower", "upper")} | {"term": "population"}
+    shares = result._table.query("term == 'share' and rule != 'none' and lower > @_LEAST_SHARE").nlargest(3, "estimate")
+    if named := [f"“{rule_in_words(row['rule'])}” for {phrase(row)}" for row in shares.to_dict("records")]:
         yield (
-            f"Stopping at two, in place of the fitted rules, would change the population in {last['year']} "
-            f"by {phrase(millions, 'million')}, if these rates held for the whole of {place}."
+            f"Of the rules that some couples clearly follow, the commonest {'are' if named[1:] else 'is'} "
+            f"{listed(named)}."
         )
+    if (never := find(result, "share", rule="none")) is not None and never["lower"] > _LEAST_SHARE:
+        yield f"A share of {phrase(never)} never stop by choice."
 
 
-_TOPICS: dict[str, tuple[str, Callable[[Result], Iterator[str]], list[str]]] = {
-    "rates": ("Fertility and mortality", _rates, []),
-    "family": (
-        "How families are built",
-        _family,
-        ["These describe whole marriages, not the latest years. The rate absorbs fetal loss and spacing."],
-    ),
-    "feticide": (
-        "Missing girls",
-        _feticide,
-        [
-            OMISSION_CAUTION,
-            "δ assumes a natural ratio of 106 boys per 100 girls. A negative δ is no failure: chance often gives one.",
-            "Only the sexes of earlier births are used. Stopping at a son makes last births mostly boys "
-            "with no abortion at all.",
-        ],
-    ),
-    "reconception": (
-        "The next birth after a boy or a girl",
-        _reconception,
-        ["Shorter breastfeeding of girls would also show as faster conception."],
-    ),
-    "births": (
-        "Recent births to young wives",
-        _singh_yadava,
-        ["The rest after each conception is assumed, not estimated."],
-    ),
-    "projection": (
-        "What would follow",
-        _projection,
-        ["These are scenarios, not forecasts: couples follow a rule all their lives, and nobody migrates."],
-    ),
-}
+def conception_rates(analysis: Analysis) -> Iterator[str]:
+    """Why the models' chances of conceiving differ."""
+    others = []
+    if (row := find(analysis.usable("reconception"), "rho", after="boy")) is not None:
+        others.append(
+            f"The model of the next birth gives {number(row)} a month after a boy, because it pools all years, treats "
+            "all women as alike, and counts only those who do have another birth."
+        )
+    if (row := find(analysis.usable("births"), "monthly_window")) is not None:
+        others.append(
+            f"The model of births in a window gives {number(row)}, because it takes only wives aged 25-29 in the last "
+            f"{WINDOW} years, and assumes a postpartum period."
+        )
+    if others and analysis.usable("family"):
+        whose = (
+            "an average over whole marriages"
+            if analysis.choices.classic
+            else "that of the median woman in recent years"
+        )
+        yield f"The appendix has other chances of conceiving, which measure different things. The one here is {whose}."
+        yield from others
 
 
-_AMONG_GROUPS: dict[str, Callable[[Part], Iterator[str]]] = {
-    "rates": lambda part: _range(part, "total fertility", "tfr"),
-    "family": lambda part: _range(part, "the conception rate", "pi"),
-    "feticide": lambda part: _above(part, "overall δ", 0, "delta", earlier="all"),
-    "reconception": lambda part: _above(part, "the ratio", 1, "rho_ratio"),
-}
+def forecast(analysis: Analysis) -> Iterator[str]:
+    if (result := analysis.usable("forecast")) is None:
+        return
+    rows = result._table.query("term == 'tfr' and rule == 'trend'")
+    if len(rows):
+        row = rows.iloc[min(10, len(rows) - 1)]
+        premise = (
+            "With the fitted habits" if analysis.choices.classic else "If the trend continues, more and more slowly"
+        )
+        yield f"{premise}, total fertility in {row['year']} will be {phrase(row, 'births per woman')}."
+    if (row := find(result, "completed_fertility", rule="trend", age="20-24")) is not None:
+        yield f"The surveyed women aged 20-24 would end with {phrase(row, 'births')}."
 
 
-def _warnings(part: Part, result: Result) -> list[str]:
-    # A projection's warnings are those of the family model, which has just given them in full.
-    caveats = sorted(caveats_of(result), key=lambda caveat: caveat.topic == "boundary")
-    lines = [caveat.sentence if result.kind == "projection" else caveat.text for caveat in caveats]
-    if part.groups is not None:
-        shared = [d for d in caveats_of(part.groups) if not d.groups and d not in result.warnings]
-        lines += [f"Among the groups: {caveat.sentence}" for caveat in shared]
-        for trouble, names in by_headline(part.groups).items():
-            every = set(names) == set(groups_of(part.groups))
-            lines.append(f"For {'every group' if every else listed(sorted(map(cell, names)))}: {trouble}.")
-    return list(dict.fromkeys(lines))
+def backtest(analysis: Analysis) -> Iterator[str]:
+    if (result := analysis.usable("backtest")) is None:
+        if reason := analysis.parts["backtest"].why_not:
+            yield f"There is no backtest. {reason}"
+        return
+    seen, model, frozen = (result.row("backtest_tfr", method=x) for x in ("observed", "model", "frozen"))
+    own, rival = (result.row("backtest_error", method=x) for x in ("model", "frozen"))
+    ages = result._table["age"].dropna().iloc[-1].rpartition("-")[2]
+    yield (
+        f"As a test, the last five years were cut from the histories and forecast. To age {ages}, the forecast was "
+        f"{phrase(model, 'births per woman')}, the women had {phrase(seen)}, and rates frozen at the cut give "
+        f"{number(frozen)}. Summed over ages, the forecast missed by {number(own)} and frozen rates by {number(rival)}."
+    )
+    if not model["lower"] <= seen["estimate"] <= model["upper"]:
+        yield "What happened lies outside that forecast's interval, so the intervals below may be too narrow."
+    if own["estimate"] > rival["estimate"]:
+        yield "On this survey, then, the forecast did no better than frozen rates."
 
 
-def findings(analysis: Analysis) -> list[Finding]:
-    """One finding for each topic, and one for the data if their checks raised warnings."""
-    found = []
-    for name, (heading, sentences, cautions) in _TOPICS.items():
-        part = analysis.parts[name]
-        if (result := part.whole) is None:
-            found.append(Finding(name, heading, [f"Not estimated. {part.why_not}"], [], []))
-            continue
-        if None in failed_groups(result):
-            paragraphs = ["The fit did not converge, so nothing is concluded from it."]
-        else:
-            paragraphs = [" ".join(sentences(result)) or "There is no finite estimate."]
-        if name in _AMONG_GROUPS:
-            paragraphs += _AMONG_GROUPS[name](part)
-        if name == "projection" and isinstance(analysis.parts["family"].whole, Posterior):
-            cautions = [*cautions, _PRIOR_PREFERENCE]
-        found.append(Finding(name, heading, paragraphs, _warnings(part, result), cautions))
-    quality = analysis.parts["quality"].whole
-    if quality is not None and quality.warnings:
-        text = f"Of {len(quality._table)} checks of the records, {len(quality.warnings)} raised a warning."
-        found.append(Finding("quality", "The data", [text], list(quality.warnings), []))
-    return found
+def _group_rows(result: Result | None, term: str, **keys: Any) -> list[tuple[str, Any]]:
+    """Each group's row, in rising order, without those that did not converge or are too thin to publish."""
+    if result is None or None in (failed := failed_groups(result)):
+        return []
+    table = result._table[result._table["term"] == term].dropna(subset="estimate")
+    for name, value in keys.items():
+        table = table[table[name] == value] if name in table else table[:0]
+    rows = table.sort_values("estimate").to_dict("records")
+    return [(cell(x[result.by]), x) for x in rows if x[result.by] not in failed and x.get("flag") != "suppress"]
+
+
+def groups(analysis: Analysis) -> Iterator[str]:
+    if len(rows := _group_rows(analysis.parts["rates"].groups, "tfr")) > 1:
+        (low_name, low), (high_name, high) = rows[0], rows[-1]
+        yield (
+            f"Total fertility runs from {phrase(low)} in {low_name}{_thin(low)} to {phrase(high)} in "
+            f"{high_name}{_thin(high)}."
+        )
+        if not low["upper"] < high["lower"]:
+            yield "Those intervals overlap, so the order is uncertain."
+        elif len(rows) > 2:
+            yield "Chance widens the gap between the extremes of several estimates."
+    found = False
+    for subject, rows in (
+        (
+            "Mothers of two girls clearly go on more often",
+            _group_rows(analysis.parts["preference"].groups, "progression_difference", composition="0M2F"),
+        ),
+        ("There is a clear deficit of girls", _group_rows(analysis.parts["feticide"].groups, "delta", earlier="all")),
+    ):
+        if names := [name for name, row in reversed(rows) if _sign(row) > 0]:
+            found = True
+            yield f"{subject} in {len(names)} of {len(rows)} groups: {listed(names)}."
+    if found:
+        yield "With no real effect, about one group in 40 would still seem to have one."

@@ -9,6 +9,11 @@ from fitfert.report.labels import listed
 _MARKS = "†‡§¶#◊"
 
 
+def mark(number: int) -> str:
+    """The symbol of a footnote, counted from 0."""
+    return _MARKS[number % len(_MARKS)] * (1 + number // len(_MARKS))
+
+
 def groups_of(result: Result) -> list[str]:
     return list(dict.fromkeys(result._table[result.by])) if result.by else []
 
@@ -41,9 +46,8 @@ def marked(result: Result, group: str | None = None) -> tuple[dict[str, str], li
         elif set(having) >= set(groups):
             lines.append(f"Warning, for every group: {headline}.")
         else:
-            mark = _MARKS[used % len(_MARKS)] * (1 + used // len(_MARKS))
-            marks |= {name: f"{marks[name]} {mark}" for name in having if name in marks}
-            lines.append(f"{mark} Warning: {headline}.")
+            marks |= {name: f"{marks[name]} {mark(used)}" for name in having if name in marks}
+            lines.append(f"{mark(used)} Warning: {headline}.")
             used += 1
     return marks, lines
 

@@ -1,11 +1,11 @@
 """What terms and keys are called, for a reader who has not seen the tables."""
 
-import re
 from typing import Any
 
 import pandas as pd
 
 from fitfert.core.text import cell
+from fitfert.report.words import births_in_words, family_in_words, scenario_in_words
 
 # For each term, its name and its unit.
 _TERMS = {
@@ -45,16 +45,20 @@ _TERMS = {
     "girls_per_1000_boys": ("Girls born per 1,000 boys", ""),
     "girls_per_1000_boys_recent": ("Girls born per 1,000 boys, last five years", ""),
     "male_share": ("Share male", ""),
-    "pi": ("Fecundability π", "conceptions per year of exposure"),
-    "pi_first": ("Fecundability before the first birth", "conceptions per year of exposure"),
-    "pi_by_year": ("Fecundability π", "conceptions per year of exposure"),
-    "pi_first_by_year": ("Fecundability before the first birth", "conceptions per year of exposure"),
+    "monthly": ("Chance of conceiving after a birth", "in a month"),
+    "monthly_first": ("Chance of conceiving after marriage", "in a month"),
+    "monthly_failure": ("Chance of conceiving after stopping", "in a month"),
+    "monthly_window": ("Chance of conceiving", "in a month"),
+    "pi": ("Conception rate π", "conceptions per year of exposure"),
+    "pi_first": ("Conception rate before the first birth", "conceptions per year of exposure"),
+    "pi_by_year": ("Conception rate π", "conceptions per year of exposure"),
+    "pi_first_by_year": ("Conception rate before the first birth", "conceptions per year of exposure"),
     "pi_spread": ("Differences in π between women", "deviation of log π"),
     "failure": ("Contraceptive failure", "conceptions per year after stopping"),
     "premarital": ("First child conceived before a union", "share of women"),
     "share_by_year": ("Couples under each stopping rule", "share of couples"),
     "log_likelihood": ("Log-likelihood", ""),
-    "rest_mean": ("Mean rest after a birth", "months"),
+    "rest_mean": ("Mean postpartum period", "months"),
     "beta": ("Share not sterile, β", "share of women"),
     "share": ("Couples under each stopping rule", "share of couples"),
     "marriage_mean": ("Mean age at marriage", "years"),
@@ -65,7 +69,7 @@ _TERMS = {
     "mean_births": ("Mean births", "per woman"),
     "aic": ("AIC", "lower is better"),
     "delta": ("Deficit of girls δ", "share of girls missing at birth"),
-    "rho": ("Chance of conceiving ρ", "per month"),
+    "rho": ("Chance of conceiving ρ", "in a month"),
     "rho_ratio": ("Ratio of conception rates", "ρ after a girl ÷ ρ after a boy"),
     "progression": ("Share who have another birth", ""),
     "median_interval": ("Median interval", "months"),
@@ -73,7 +77,7 @@ _TERMS = {
     "hazard_ratio": ("Hazard ratio of another birth", ""),
     "boy_odds_ratio": ("Odds ratio of a boy at the next birth", ""),
     "sex_preference_test": ("Test of no sex preference", "score statistic"),
-    "rest_shape": ("Shape of the rest's distribution", ""),
+    "rest_shape": ("Shape of the postpartum period's distribution", ""),
     "boy_mortality": ("Boys who die in childhood", "share"),
     "girl_mortality": ("Girls who die in childhood", "share"),
     "expected_interval": ("Mean birth interval", "months"),
@@ -92,7 +96,7 @@ _TERMS = {
     "counts_disagree": ("Child counts disagree", ""),
     "interval_under_7": ("Interval under 7 months", ""),
     "interval_under_9": ("Interval under 9 months", ""),
-    "later_twins": ("Second or later twin", ""),
+    "later_twins": ("Later child of a multiple birth", ""),
     "mother_age_implausible": ("Mother's age implausible", ""),
     "death_age_missing": ("Age at death missing", ""),
     "expected": ("Counts that the priors expect", "count"),
@@ -104,19 +108,13 @@ _SPECIAL = {
     ("sex", "all"): "both sexes",
     ("sex", "male"): "boys",
     ("sex", "female"): "girls",
-    ("rule", "fitted:size-only"): "fitted, no sex preference",
-    ("rule", "fitted:no-selection"): "fitted, no selection",
-    ("rule", "fitted:no-failure"): "fitted, no contraceptive failure",
     ("sons", 1): "1 son",
     ("daughters", 1): "1 daughter",
-    ("composition", "0M0F"): "no children",
-    ("rule", "trend"): "trend continued",
-    ("rule", "held"): "habits held",
     ("method", "model"): "forecast",
     ("method", "frozen"): "frozen rates",
-    ("rule", "ideals"): "stated ideals",
     ("covariate", "mother_age"): "mother's age",
 }
+_IN_WORDS = {"rule": scenario_in_words, "composition": family_in_words, "earlier": births_in_words}
 _PATTERNS = {
     "earlier": "after {}",
     "after": "after a {}",
@@ -144,11 +142,9 @@ def describe_term(term: str, kind: str = "") -> tuple[str, str]:
 
 
 def key_label(name: str, value: Any) -> str:
-    """One key of a row, such as `after FF` or `age 30`."""
-    family = re.fullmatch(r"(\d+\+?)M(\d+\+?)F", str(value)) if name == "composition" else None
-    if family and (name, value) not in _SPECIAL:
-        pairs = zip(family.groups(), ("son", "daughter"), strict=True)
-        return ", ".join(f"{count} {child}{'' if count == '1' else 's'}" for count, child in pairs)
+    """One key of a row, such as `after 2 girls` or `age 30`."""
+    if (name, value) not in _SPECIAL and name in _IN_WORDS:
+        value = _IN_WORDS[name](str(value))
     return _SPECIAL.get((name, value)) or _PATTERNS.get(name, "{}").format(cell(value))
 
 

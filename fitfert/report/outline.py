@@ -2,32 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from fitfert.core.result import Result
 from fitfert.models.family import checks
-from fitfert.report import tables
+from fitfert.report import findings, tables
 from fitfert.report.analysis import WINDOW
+from fitfert.report.group_tables import Columns
 from fitfert.report.tables import DisplayTable, Wanted
 
 
 @dataclass(frozen=True)
 class Section:
-    """A section, named as its part of the analysis is.
+    """A section, about one `part` of the analysis. Any row or figure that a survey cannot give is left out.
 
-    A figure is given by its arguments to `plot`. Any row or figure that a survey cannot give is left out.
+    Attributes
+    ----------
+    paragraphs : list
+        What gives each one's sentences.
+    figures : list of dict
+        Each one's arguments to `plot`, and its `part` if that is another.
+    also : list of str
+        Other parts whose warnings first bear here.
     """
 
-    name: str
+    part: str
     heading: str
-    introduction: str
+    introduction: str = ""
+    paragraphs: Sequence[Sequence[findings.Sentences]] = ()
     rows: Sequence[Wanted] = ()
-    figures: Sequence[dict[str, Any]] = ()
-    group_columns: Sequence[Wanted] = ()
-    group_figures: Sequence[dict[str, Any]] = ()
     table: Callable[[Result], DisplayTable] | None = None
+    figures: Sequence[Mapping[str, Any]] = ()
+    group_columns: Columns = field(default_factory=dict)
+    also: Sequence[str] = ()
 
 
 def _terms(*terms: str, **keys: Any) -> list[dict[str, Any]]:
@@ -46,133 +55,193 @@ def _checks(*names: str) -> list[dict[str, Any]]:
     return [{"kind": "gof", "check": name} for name in names]
 
 
+def _columns(part: str, columns: Mapping[str, Wanted]) -> Columns:
+    return {heading: (part, wanted) for heading, wanted in columns.items()}
+
+
+def _forecasts(result: Result) -> DisplayTable:
+    years = sorted(result._table.query("term == 'tfr'")["year"].unique())
+    columns = {f"Births per woman in {year}": {"term": "tfr", "year": year} for year in [*years[5:11:5], *years[-1:]]}
+    columns |= {f"Population in {year}": {"term": "population", "year": year} for year in years[-1:]}
+    return tables.across(result, "rule", columns, "Each forecast", "Scenario")
+
+
 def _scenarios(result: Result) -> DisplayTable:
-    last = max(result._table["year"].dropna(), default=0)
-    columns = [
-        *_terms("tfr", "tfr_difference", "srb", year=None),
-        *_terms("nrr", "cbr", "population", year=last),
-    ]
-    return tables.across(result, "rule", columns, "Each scenario")
+    columns = {"Births per woman": {"term": "tfr"}, "Boys per 100 girls": {"term": "srb"}}
+    return tables.across(result, "rule", columns, "A cohort under each scenario", "When couples stop", stacked=False)
 
 
-SECTIONS = (
+OVERVIEW_FIGURE = {"part": "forecast", "kind": "fan", "rule": "trend", "title": "Fertility, past and forecast"}
+MAIN = (
     Section(
-        "describe",
-        "What was read",
-        "Check these counts against the survey's own report before trusting anything else.",
-        table=tables.counts,
+        "rates",
+        "Fertility and mortality",
+        "These rates follow DHS's definitions and use no model, so they should match the survey's published tables.",
+        [[findings.rates]],
+        figures=[{"kind": "ages", "term": "asfr"}, {"part": "family", "kind": "tfr_trend"}],
+        also=["quality"],
     ),
     Section(
+        "preference",
+        "Son preference",
+        "",
+        [[findings.preference], [findings.pace], [findings.effect]],
+        also=["reconception"],
+    ),
+    Section(
+        "feticide",
+        "Missing girls",
+        "The deficit δ is the share of girls who would have to be missing to turn a natural ratio of 106 boys per 100 "
+        "girls into the one reported. Selection for sons should show most after daughters. Chance often gives a δ "
+        "below 0.",
+        [[findings.feticide]],
+        figures=[
+            {
+                "kind": "estimates",
+                "term": "delta_recent",
+                "title": "Deficit of girls in recent years, by earlier births",
+            },
+            {"kind": "period"},
+        ],
+    ),
+    Section(
+        "family",
+        "When couples stop",
+        "In the family model a woman conceives again after each postpartum period, unless she has become sterile or "
+        "the couple has the living children that its rule asks for. The chance of conceiving absorbs fetal loss, "
+        "abstinence and spacing.",
+        [[findings.family], [findings.conception_rates]],
+        [*_terms("monthly_first", "monthly_failure"), *_each("beta", "age", 30, 40), *_terms("marriage_mean")],
+        figures=_kinds("shares", "beta"),
+    ),
+    Section(
+        "forecast",
+        "The coming years",
+        "The forecast starts from each surveyed woman's age, living children and time since her last birth. Its "
+        "intervals add future change in behaviour to the survey's own error, except where habits are held.",
+        [[findings.forecast], [findings.backtest]],
+        table=_forecasts,
+        figures=[{"part": "backtest", "kind": "backtest"}, {"kind": "completed", "rule": "trend"}],
+        also=["backtest"],
+    ),
+    Section(
+        "projection",
+        "If couples stopped differently",
+        "These are not forecasts. Each is a cohort that lives by one set of rules all its life. With no sex "
+        "preference, "
+        "couples want as many children of either sex. With no selection, the sex ratio at birth is the natural one. "
+        "Stated ideals are the sons and daughters that the women said they would choose.",
+        table=_scenarios,
+    ),
+)
+BY_GROUP: Columns = {
+    "Births per woman": ("rates", {"term": "tfr"}),
+    "Another birth after 2 girls, less after 2 boys": (
+        "preference",
+        {"term": "progression_difference", "composition": "0M2F"},
+    ),
+    "Deficit of girls, all births": ("feticide", {"term": "delta", "earlier": "all"}),
+    "Births per woman under recent habits": ("projection", {"term": "tfr", "rule": "fitted"}),
+    "Births added by sex preference": ("projection", {"term": "preference_effect", "rule": "fitted"}),
+}
+APPENDIX = (
+    Section("describe", "What was read", "Check these counts against the survey's own report.", table=tables.counts),
+    Section(
         "quality",
-        "Data quality",
+        "Checks of the records",
         "Dates that heap on round numbers, are missing or cannot be right distort intervals and rates.",
-        figures=_kinds("problems", "heaping"),
         table=tables.checks,
     ),
     Section(
         "rates",
         "Direct rates",
-        "These follow DHS's definitions and use no model, so they should match the survey's published tables.",
-        [
-            *_terms("tfr", "gfr", "asfr", "tmfr", "nnmr", "imr", "u5mr"),
-            *_terms("srb", "srb_recent", "girls_per_1000_boys", "girls_per_1000_boys_recent"),
-        ],
-        [{"kind": "ages", "term": "asfr"}, {"kind": "ages", "term": "asmfr"}],
-        [*_terms("tfr"), *_terms("imr", "u5mr", sex="all"), *_terms("srb")],
-        _terms("tfr", "srb"),
-    ),
-    Section(
-        "marriage",
-        "Age at marriage",
-        "A Coale-McNeil schedule of first marriage, which allows for women who were still single at interview.",
-        _terms("marriage_mean", "marriage_sd", "ever_married"),
-        _kinds("married", "gof"),
-        _terms("marriage_mean", "marriage_sd", "ever_married"),
-        [*_terms("marriage_mean"), *_kinds("gof")],
+        rows=_terms("tfr", "gfr", "asfr", "tmfr", "nnmr", "imr", "u5mr", "srb", "srb_recent"),
+        group_columns=_columns(
+            "rates",
+            {
+                "Infant deaths per 1,000": {"term": "imr", "sex": "all"},
+                "Deaths under five per 1,000": {"term": "u5mr", "sex": "all"},
+                "Boys per 100 girls, last five years": {"term": "srb_recent"},
+            },
+        ),
     ),
     Section(
         "family",
-        "Family building",
-        "After each birth a woman rests, then conceives at the rate π, unless she has become sterile or "
-        "the couple has met its stopping rule. A rule counts living children: 2C is two children, 1S1D a "
-        "son and a daughter, and 1S2C two children of whom at least one is a son. All are fitted together, "
-        "since stopping would otherwise be read as sterility.",
-        [
-            *_terms("pi", "pi_first", "rest_mean"),
-            *_each("beta", "age", 20, 30, 40),
-            *_each("share", "rule", "none"),
-        ],
-        [
-            *_kinds("beta", "shares"),
-            *_checks(checks.PARITY, checks.PROGRESSION, checks.BY_AGE, checks.FIRST, checks.LATER),
-        ],
-        [*_terms("pi", "rest_mean"), *_terms("beta", age=30), *_terms("share", rule="none")],
-        [*_terms("pi"), *_terms("beta", age=30), *_kinds("shares"), *_checks(checks.PARITY)],
+        "The family model's fit",
+        figures=_checks(checks.PERIOD, checks.PARITY, checks.PROGRESSION, checks.LATER),
+        group_columns=_columns(
+            "family",
+            {
+                "Chance of conceiving in a month": {"term": "monthly"},
+                "Postpartum months": {"term": "rest_mean"},
+                "Not sterile at 30": {"term": "beta", "age": 30},
+                "Never stop": {"term": "share", "rule": "none"},
+            },
+        ),
     ),
     Section(
         "feticide",
-        "Missing girls",
-        "δ is the share of female fetuses that would have to be aborted to turn the natural sex ratio into "
-        "the one reported. Selection for sons should show most after daughters.",
-        _each("delta", "earlier", "all", "first", "F", "M", "FF", "MM"),
-        _kinds("delta", "period", "order", "sensitivity"),
-        _each("delta", "earlier", "all", "first", "F", "FF"),
-        [{"kind": "delta", "earlier": earlier} for earlier in ("all", "FF")],
+        "Missing girls, among all births",
+        rows=[
+            *_each("delta", "earlier", "all", "first", "F", "M", "FF", "MM"),
+            *_terms("delta_sensitivity", earlier="all"),
+        ],
+        group_columns=_columns(
+            "feticide",
+            {
+                words: {"term": "delta", "earlier": earlier}
+                for words, earlier in (("First births", "first"), ("After a girl", "F"), ("After 2 girls", "FF"))
+            },
+        ),
     ),
     Section(
         "reconception",
         "The next birth after a boy or a girl",
-        "ρ is the monthly chance of conceiving among couples who go on. The share who go on is fitted "
-        "beside it, so that stopping after a boy is not read as slow conception.",
-        _terms("rho", "rho_ratio", "progression", "expected_interval"),
-        [*_kinds("intervals"), *_checks("months after a boy", "months after a girl")],
-        [
-            *_terms("rho_ratio"),
-            *_each("rho", "after", "boy", "girl"),
-            *_each("progression", "after", "boy", "girl"),
-        ],
-        _terms("rho_ratio", "progression"),
+        "The share who go on is fitted beside their chance of conceiving, so that stopping after a boy is not read as "
+        "slow conception.",
+        rows=_terms("rho", "rho_ratio", "progression", "expected_interval"),
+        figures=_kinds("intervals"),
+        group_columns=_columns(
+            "reconception",
+            {
+                "Chance of conceiving after a boy": {"term": "rho", "after": "boy"},
+                "After a girl": {"term": "rho", "after": "girl"},
+                "Ratio": {"term": "rho_ratio"},
+            },
+        ),
+    ),
+    Section(
+        "marriage",
+        "Age at marriage",
+        "A Coale-McNeil schedule of all cohorts together. The family model has its own, of recent years.",
+        rows=_terms("marriage_mean", "marriage_sd", "ever_married"),
+        figures=_kinds("gof"),
+        group_columns=_columns(
+            "marriage", {"Mean age": {"term": "marriage_mean"}, "Ever marry": {"term": "ever_married"}}
+        ),
     ),
     Section(
         "births",
         "Births in a window",
-        f"Singh and Yadava's model of the births that wives aged 25-29 had in the last {WINDOW} years. A "
-        "share α is fecund and conceives at the rate m. The rest after each conception is an assumption, "
-        "taken from their study of Varanasi. The model has no contraception, and should fit poorly where "
+        f"Singh and Yadava's model of the births that wives aged 25-29 had in the last {WINDOW} years. Its postpartum "
+        "period is an assumption, from their study of Varanasi. It has no contraception, and should fit poorly where "
         "that is common.",
-        _terms("m", "alpha", "mean_births"),
-        _kinds("gof"),
-        _terms("m", "alpha", "mean_births"),
-        _terms("m", "alpha"),
-    ),
-    Section(
-        "projection",
-        "Scenarios",
-        "What the family-building model gives if couples keep their fitted rules, want the same numbers of "
-        "children of either sex, or all follow one rule. Differences are from the fitted rules. A "
-        "projected population starts from the UN's figures for the whole country, with each scenario's "
-        "rates from the first year on.",
-        figures=[
-            *({"kind": "estimates", "term": term} for term in ("tfr", "preference_effect")),
-            *_kinds("ages"),
-            *({"kind": "years", "term": term} for term in ("cbr", "population")),
-        ],
-        group_columns=[*_terms("tfr", "preference_effect", rule="fitted"), *_terms("tfr", rule="2C")],
-        group_figures=_terms("tfr", "preference_effect", rule="fitted"),
-        table=_scenarios,
+        rows=_terms("monthly_window", "alpha", "mean_births"),
+        figures=_kinds("gof"),
+        group_columns=_columns(
+            "births", {"Chance of conceiving in a month": {"term": "monthly_window"}, "Fecund": {"term": "alpha"}}
+        ),
     ),
     Section(
         "matrix",
         "Births by age and age at marriage",
-        "The chance of a birth in each year of age under the fitted rules. The scenarios are built from such matrices.",
+        "The chance of a birth in each year of age, under the fitted rules.",
         figures=_kinds("matrix"),
     ),
     Section(
         "waiting",
         "The wait for two children",
-        "How long after marriage a couple has two living children, under the family-building model, if it "
-        "does not stop sooner.",
-        _terms("mean", "sd", "satisfied"),
-        _kinds("satisfied"),
+        "How long after marriage a couple has two living children, under the family model, if it does not stop sooner.",
+        rows=_terms("mean", "sd", "satisfied"),
     ),
 )

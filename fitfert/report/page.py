@@ -2,99 +2,29 @@
 
 from __future__ import annotations
 
-import base64
 import datetime
 import os
 import platform
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fitfert._version import __version__
 from fitfert.core.result import Result
 from fitfert.core.text import printable
-from fitfert.inference.fit import Fit
-from fitfert.inference.goodness_of_fit import verdict
-from fitfert.inference.posterior import Posterior
 from fitfert.io.output import PAGE, check_destination, write_text
 from fitfert.report import tables
 from fitfert.report.analysis import Analysis, Progress, ReportOptions, analyse
-from fitfert.report.draw import available
-from fitfert.report.findings import findings
-from fitfert.report.footnotes import marked
-from fitfert.report.outline import SECTIONS, Section
-from fitfert.report.svg import inline_svg
-from fitfert.report.tables import DisplayTable
+from fitfert.report.outline import APPENDIX, MAIN, OVERVIEW_FIGURE
+from fitfert.report.overview import headlines, preference_table
+from fitfert.report.page_methods import methods
+from fitfert.report.sections import Content, Sections, downloads
+from fitfert.report.units import in_report_units
 from fitfert.survey.data import Survey
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "matplotlib")
-
-
-@dataclass
-class Block:
-    """One result as the page shows it, or the reason why there is none."""
-
-    heading: str = ""
-    why_not: str = ""
-    warnings: list[str] = field(default_factory=list)
-    table: DisplayTable | None = None
-    checks: list[str] = field(default_factory=list)
-    figures: list[str] = field(default_factory=list)
-    downloads: list[tuple[str, str, str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    group_notes: list[str] = field(default_factory=list)
-
-
-def _download(label: str, name: str, result: Result) -> tuple[str, str, str]:
-    # Without the byte-order mark, Excel misreads labels that are not ASCII.
-    content = base64.b64encode(result.to_csv().encode("utf-8-sig")).decode()
-    return label, f"{name}.csv", f"data:text/csv;charset=utf-8;base64,{content}"
-
-
-def _drawable(result: Result, figure: dict[str, Any]) -> bool:
-    """Whether this survey gave the rows that a figure of the outline needs."""
-    if figure.get("kind", "estimates") not in available(result):
-        return False
-    rows = result.gof()._table if isinstance(result, Fit) and "check" in figure else result._table
-    return all((rows[key] == value).any() for key, value in figure.items() if key != "kind")
-
-
-def _block(name: str, result: Result, table: DisplayTable | None, figures: Any) -> Block:
-    block = Block(warnings=list(result.warnings), table=table if table and table.rows else None)
-    block.figures = [inline_svg(result, f"{name}{i}", **x) for i, x in enumerate(figures) if _drawable(result, x)]
-    block.downloads = [_download("all estimates", name, result)]
-    if isinstance(result, Fit) and result._gof is not None:
-        test = result.gof()
-        block.downloads.append(_download("observed and expected", f"{name}-fit", test))
-        block.checks.append(f"{test.title}{(', over all groups' if result.by else '')}: {verdict(test.statistics)}.")
-    if isinstance(result, Posterior):
-        block.checks.append(result._details()[-1])
-    return block
-
-
-def _blocks(topic: Section, analysis: Analysis) -> list[Block]:
-    part, by = analysis.parts[topic.name], analysis.choices.by
-    if (whole := part.whole) is None:
-        return [Block(why_not=part.why_not)]
-    table = topic.table(whole) if topic.table else tables.estimates(whole, topic.rows)
-    block = _block(topic.name, whole, table, topic.figures)
-    # The survey's own notes come with every result, and are given once.
-    said = () if topic.name == "describe" else analysis.survey.notes
-    block.notes = [note for note in whole._remarks if note not in said]
-    if topic.name == "projection" and analysis.no_population:
-        block.checks.append(f"No population is projected. {analysis.no_population}")
-    if (groups := part.groups) is None:
-        return [block, *([Block(f"By {by}", part.why_no_groups)] if part.why_no_groups else [])]
-    table = tables.across(groups, str(groups.by), topic.group_columns, "Each group")
-    second = _block(f"{topic.name}-by-group", groups, table, topic.group_figures)
-    second.heading = f"By {by}"
-    # Dozens of groups have pages of particulars. The table's footnotes sum them up.
-    second.warnings = [] if second.table else marked(groups)[1]
-    second.group_notes = [note for note in groups.notes if note not in (*said, *whole._remarks)]
-    return [block, second]
 
 
 def render(analysis: Analysis, command: str, truth: Result | None = None) -> str:
@@ -110,19 +40,32 @@ def render(analysis: Analysis, command: str, truth: Result | None = None) -> str
     survey = analysis.survey
     libraries = [*_LIBRARIES, *(["pymc", "arviz"] if analysis.choices.bayes else [])]
     versions = {"fitfert": __version__, "Python": platform.python_version()}
-    sections = [(topic, _blocks(topic, analysis)) for topic in SECTIONS]
+    sections = Sections(analysis)
+    bearing = [note for note in survey.notes if "too narrow" in note or note.startswith(("Left out", "Selected"))]
+    caveats = sections.unsaid([*survey.warnings, *bearing])
+    figure = sections.figure(OVERVIEW_FIGURE) or sections.figure({"kind": "ages", "term": "asfr"}, "rates")
+    main = [*map(sections.filled, MAIN), *sections.by_group()]
+    appendix = [sections.filled(section, appendix=True) for section in APPENDIX]
     if truth is not None:
-        known = Section("truth", "Estimates beside the truth", "A real survey has no such table.")
-        block = _block("truth", truth, tables.estimates(truth, [{}]), ())
-        block.notes = list(truth._remarks)
-        sections.insert(0, (known, [block]))
+        table = tables.estimates(in_report_units(truth), [{}])
+        appendix.insert(0, Content("truth", "Estimates beside the known truth", tables=[table]))
+    paragraphs, references = methods(analysis)
+    first, last = survey._year(survey.women["interview_cmc"].agg(["min", "max"]))
     return environment.get_template("report.html").render(
         survey=survey,
+        years=f"{first}-{last}" if last > first else first,
         synthetic=any(note.startswith("Synthetic data") for note in survey.notes),
         choices=analysis.choices,
-        caveats=[note for note in survey.notes if "too narrow" in note or note.startswith("Left out")],
-        findings=findings(analysis),
-        sections=sections,
+        headlines=headlines(analysis),
+        preference=preference_table(analysis),
+        figure=figure,
+        doubted=analysis.usable("family") and any(content.warnings for content in main if content.id == "family"),
+        caveats=caveats,
+        main=main,
+        appendix=appendix,
+        downloads=downloads(analysis),
+        methods=paragraphs,
+        references=references,
         command=command,
         versions=versions | {name: metadata.version(name) for name in libraries},
         date=datetime.date.today().isoformat(),
@@ -149,6 +92,8 @@ def write_report(
     country: str | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    rules: str | None = None,
+    classic: bool = False,
 ) -> Path:
     """Fit every model to a survey, and write the findings, tables and figures as one HTML page.
 
@@ -176,6 +121,10 @@ def write_report(
         The seed of the posterior draws.
     progress : callable, optional
         Called with a line of text as each step begins, as `print` can be.
+    rules : str, optional
+        The family model's stopping rules, as in ``2C,1S1D,none``.
+    classic : bool
+        Fit the classic family model.
 
     Returns
     -------
@@ -187,12 +136,14 @@ def write_report(
     >>> import tempfile
     >>> from fitfert import synthetic_survey
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_report(synthetic_survey(1000), f"{folder}/report.html").name
+    ...     write_report(synthetic_survey(1000), f"{folder}/report.html", classic=True).name
     'report.html'
     """
     path = check_destination(path, PAGE)
     choices = ReportOptions(
         by=by,
+        rules=rules,
+        classic=classic,
         bayes=bayes,
         approximate=approximate,
         draws=draws,

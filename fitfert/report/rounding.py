@@ -14,19 +14,23 @@ _FORMATS = {
         *("nnmr", "pnnmr", "cmr"),
         *("rest_mean", "median_interval", "expected_interval", "marriage_mean", "marriage_sd"),
     ),
-    ".3f": ("delta", "rho", "beta", "alpha", "progression", "ever_married", "male_share", "share"),
+    ".1%": (
+        *("delta", "delta_recent", "delta_sensitivity", "beta", "alpha", "progression", "ever_married", "share"),
+        *("rho", "monthly", "monthly_first", "monthly_window", "satisfied"),
+    ),
+    ".2%": ("monthly_failure",),
 }
 
 
 def find(result: Result | None, term: str, **keys: Any) -> pd.Series | None:
-    """The row with this term and these keys, if the result has it and it has an estimate."""
+    """The row with this term and these keys, if the result has it and its estimate is fit to publish."""
     if result is None:
         return None
     try:
         row = result.row(term, **keys)
     except KeyError:
         return None
-    return None if pd.isna(row["estimate"]) else row
+    return None if pd.isna(row["estimate"]) or row.get("flag") == "suppress" else row
 
 
 def _fixed(row: Any) -> bool:

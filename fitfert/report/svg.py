@@ -4,18 +4,26 @@ import html
 import io
 import re
 import warnings
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import matplotlib.style
 from matplotlib.figure import Figure
 
 from fitfert.core.result import Result
-from fitfert.report.draw import Look, draw
+from fitfert.report.draw import Look, chart_of, draw
+from fitfert.report.view import View
 
 
-def inline_svg(result: Result, name: str, kind: str | None = None, **keys: Any) -> str:
-    """The markup of a figure. `name` must be unique in the page: it keeps the figures' ids apart."""
+class InlineFigure(NamedTuple):
+    svg: str
+    caption: str
+
+
+def inline_figure(result: Result, name: str, kind: str, title: str | None = None, **keys: Any) -> InlineFigure:
+    """A figure without its warnings, which the page gives. `name` must be unique there: it keeps ids apart."""
+    result = replace(result, warnings=())
     text = io.StringIO()
     # The page must look the same whatever style the user's own figures have.
     with (
@@ -24,10 +32,13 @@ def inline_svg(result: Result, name: str, kind: str | None = None, **keys: Any) 
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not support")
-        ax, _ = draw(result, kind, keys, lambda size: Figure(size, layout="constrained").add_subplot(), Look())
+        ax, _ = draw(
+            result, kind, keys, lambda size: Figure(size, layout="constrained").add_subplot(), Look(title, caption=True)
+        )
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         assert isinstance(ax.figure, Figure)
         ax.figure.savefig(text, format="svg", dpi=150, metadata=blank)
     box, body = re.findall(r'<svg [^>]*viewBox="([^"]+)"[^>]*>(.*)', text.getvalue(), re.DOTALL)[0]
     body = re.sub(r'<g id="[^"]*"|<style.*?</style>', lambda found: "<g" if found[0].startswith("<g") else "", body)
-    return f'<svg viewBox="{box}" role="img" aria-label="{html.escape(str(ax.get_label()))}">{body}'
+    svg = f'<svg viewBox="{box}" role="img" aria-label="{html.escape(str(ax.get_label()))}">{body}'
+    return InlineFigure(svg, chart_of(View(result, keys), kind).remark.strip())

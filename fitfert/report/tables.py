@@ -9,15 +9,13 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from fitfert.core.result import Result
-from fitfert.core.text import cell
-from fitfert.report.footnotes import marked
 from fitfert.report.labels import capital, describe_term, key_columns, key_label, row_label
 from fitfert.report.rounding import limits, number
 
 Wanted: TypeAlias = Mapping[str, Any]
 """A `term`, and the value of any other key that its rows must have."""
 
-_FLAGS = {"suppress": "too few cases", "bracket": "few cases"}
+WITHHELD = ("–", "")
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class DisplayTable:
     stacked: bool = False
 
 
-def _matching(result: Result, wanted: Wanted) -> pd.DataFrame:
+def matching(result: Result, wanted: Wanted) -> pd.DataFrame:
     rows = result._table
     for name, value in wanted.items():
         if name not in rows:
@@ -40,47 +38,59 @@ def _matching(result: Result, wanted: Wanted) -> pd.DataFrame:
     return rows
 
 
-def _estimate(row: Any) -> tuple[str, str]:
+def estimate(row: Any) -> tuple[str, str]:
+    """A row's estimate and limits. One on too few cases is withheld."""
+    if row.get("flag") == "suppress":
+        return "–", "too few cases"
     if pd.isna(row["estimate"]):
-        return "–", "" if pd.isna(row["upper"]) else limits(row)
-    flag = _FLAGS.get(row.get("flag"))
-    return number(row), limits(row) + (f" ({flag})" if flag else "")
+        return WITHHELD if pd.isna(row["upper"]) else ("–", limits(row))
+    return number(row), limits(row) + (" (few cases)" if row.get("flag") == "bracket" else "")
 
 
 def _name(row: Any, keys: list[str]) -> tuple[str, str]:
     name, unit = describe_term(row["term"])
+    unit = "" if unit.startswith("share") else unit
     if row["term"] == "share":
-        return f"Under the rule {row['rule']}" if row["rule"] != "none" else "Never stopping", unit
+        return f"Couples whose rule is “{key_label('rule', row['rule'])}”", ""
     return ", ".join(filter(None, [name, row_label(row, keys)])), unit
 
 
 def estimates(result: Result, wanted: Sequence[Wanted]) -> DisplayTable:
     """A row for each quantity of the whole sample."""
     keys = key_columns(result._table)
-    rows = [row for each in wanted for row in _matching(result, each).to_dict("records")]
+    rows = [row for each in wanted for row in matching(result, each).to_dict("records")]
     header = [("", ""), ("Estimate", ""), ("95% interval", "")]
-    body = [[_name(row, keys), (_estimate(row)[0], ""), ("", _estimate(row)[1])] for row in rows]
+    body = [[_name(row, keys), (estimate(row)[0], ""), ("", estimate(row)[1])] for row in rows]
     if "truth" in result._table:
         header.append(("Truth", ""))
-        body = [[*line, (number(row, "truth"), "")] for line, row in zip(body, rows, strict=True)]
-    return DisplayTable("Main estimates", header, body)
-
-
-def across(result: Result, down: str, wanted: Sequence[Wanted], caption: str) -> DisplayTable:
-    """A row for each group or scenario, and a column for each quantity."""
-    columns = [(each, rows) for each in wanted if len(rows := _matching(result, each))]
-    marks, footnotes = marked(result) if down == result.by else ({}, [])
-    header = [("Group" if down == result.by else capital(down), "")]
-    header += [_name(each, [key for key in each if key != "term"]) for each, _ in columns]
-    found = [{row[down]: _estimate(row) for row in rows.to_dict("records")} for _, rows in columns]
-    body = [
-        [
-            (cell(name) + marks[name] if marks else key_label(down, name), ""),
-            *(column.get(name, ("–", "")) for column in found),
+        body = [
+            [*line, (number(row, "truth") if pd.notna(row["truth"]) else "–", "")]
+            for line, row in zip(body, rows, strict=True)
         ]
-        for name in dict.fromkeys(name for column in found for name in column)
+    return DisplayTable("Estimates", header, body)
+
+
+def across(
+    result: Result, down: str, columns: Mapping[str, Wanted], caption: str, corner: str, stacked: bool = True
+) -> DisplayTable:
+    """A row for each value of the key `down`, and a column under each heading that the result has rows for."""
+    found = {
+        heading: {row[down]: estimate(row) for row in rows.to_dict("records")}
+        for heading, wanted in columns.items()
+        if len(rows := matching(result, wanted))
+    }
+
+    def label(name: str) -> str:
+        return capital(key_label(down, name).removeprefix("0 sons, ").removesuffix(", 0 daughters"))
+
+    def shown(text: str, interval: str) -> tuple[str, str]:
+        return text, f"({interval})" if interval and not stacked else interval
+
+    body = [
+        [(label(name), ""), *(shown(*column.get(name, WITHHELD)) for column in found.values())]
+        for name in dict.fromkeys(name for column in found.values() for name in column)
     ]
-    return DisplayTable(f"{caption}, with 95% intervals", header, body, footnotes, stacked=True)
+    return DisplayTable(caption, [(heading, "") for heading in (corner, *found)], body, stacked=stacked)
 
 
 def counts(result: Result) -> DisplayTable:

@@ -9,10 +9,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from fitfert.core.errors import InputError
 from fitfert.core.grouping import by_names
 from fitfert.core.result import Result
-from fitfert.core.rules import Rule
 from fitfert.core.text import cell
 from fitfert.report import rounding
 from fitfert.report.footnotes import marked
@@ -61,21 +59,6 @@ class Entry:
         return next((self.row[name] for name in ("n", "births") if pd.notna(self.row.get(name))), None)
 
 
-def rule_in_words(text: str) -> str:
-    """As in `2 sons and 1 daughter, or 4 children`. Anything that is not one rule is left as it is."""
-    try:
-        rule = Rule.parse(text)
-    except InputError:
-        return key_label("rule", text)
-    sexes = [(rule.sons, "son"), (rule.daughters, "daughter")]
-    wanted = " and ".join(f"{count} {child}{'' if count == 1 else 's'}" for count, child in sexes if count)
-    if rule.children:
-        wanted = ("1 child" if rule.children == 1 else f"{rule.children} children") + (
-            f", with {wanted}" if wanted else ""
-        )
-    return (wanted or "never stop") + (f", or {rule.cap} children" if rule.cap else "")
-
-
 def _term_in_words(term: str, kind: str, labels: Mapping[str, str]) -> str:
     name, unit = describe_term(term, kind)
     name += f", {_DELTAS[term]}" if term in _DELTAS else ", by year" if term.endswith("_by_year") else ""
@@ -117,7 +100,7 @@ def entries(
             if name == "term":
                 found.append(_term_in_words(row[name], result.kind, labels))
             elif pd.notna(value := row.get(name)):
-                usual = cell(value) if name in groups else rule_in_words(str(value)) if name == "rule" else None
+                usual = cell(value) if name in groups else None
                 mark = marks.get(row[result.by], "") if result.by and name == groups[-1] and not split else ""
                 found.append(labels.get(str(value), usual or key_label(name, value)) + mark)
         return found

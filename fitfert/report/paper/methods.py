@@ -33,7 +33,7 @@ class Methods(Summary):
 
     @classmethod
     def of(cls, fit: Fit) -> Methods:
-        sentences = [*_sample(fit), *DESCRIPTIONS[fit.kind](fit), *_inference(fit), *_doubts(fit)]
+        sentences = [*_sample(fit), *DESCRIPTIONS[fit.kind](fit), *inference(fit), *_doubts(fit)]
         paragraph = printable(" ".join([*sentences, f"The computations were made with {FITFERT.cited}."]))
         cited = [reference for reference in REFERENCES if reference.cited in paragraph]
         methods = cls("\n\n".join([paragraph, "\n".join(map(str, cited))]))
@@ -89,7 +89,7 @@ def _design(fit: Fit) -> str:
     return f" ({'; '.join(part[0].lower() + part[1:] for part in named)})" if named else ""
 
 
-def _inference(fit: Fit) -> list[str]:
+def inference(fit: Fit) -> list[str]:
     method, level = fit.title.rpartition(", by ")[2], percent(fit.level)
     if fit.kind == "family" and fit._model.settings.get("additions"):
         method = method.replace("maximum likelihood", "penalised maximum likelihood")

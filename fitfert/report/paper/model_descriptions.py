@@ -9,6 +9,7 @@ from fitfert.models.family.conception import MOST_FAILURE
 from fitfert.models.family.trend import Trend
 from fitfert.report.labels import listed
 from fitfert.report.paper.references import BISWAS_DIHIDAR, COALE_MCNEIL, SEX_PREFERENCES, SINGH_YADAVA
+from fitfert.report.words import rule_in_words
 
 
 def _estimates(fit: Fit) -> Estimates:
@@ -33,9 +34,8 @@ def _ratio(natural: float) -> str:
 
 def _rules(fit: Fit) -> str:
     return (
-        f"Each couple follows a stopping rule ({SEX_PREFERENCES.cited}), and we estimated the shares under "
-        f"{listed(fit._model.settings['rules'], 100)}, where S counts the sons, D the daughters and C the children "
-        "that a couple wants."
+        f"Each couple follows a stopping rule ({SEX_PREFERENCES.cited}), and we estimated the shares under these: "
+        f"{'; '.join(map(rule_in_words, fit._model.settings['rules']))}."
     )
 
 

@@ -1,7 +1,7 @@
 """One group's forecast for every row of a batch, whose rows carry three kinds of uncertainty.
 
-They are the error of the parameters, the sampling error of the women's present state, and future change. The three
-are taken as independent.
+They are the error of the parameters, the sampling error of the women's present state, and future change with the
+model's own error. The three are taken as independent.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.parameters import END_AGE
 from fitfert.core.uncertainty import STEP, Uncertainty
 from fitfert.forward.families import Families
-from fitfert.forward.flows import Habits, Start, flows
+from fitfert.forward.flows import Start, flows
 from fitfert.inference.estimates import Estimates
 from fitfert.models.family.specification import FamilySpecification
 from fitfert.scenarios.forecast.future import SHOCKS, Future, Outlook
@@ -63,33 +63,32 @@ class Batch:
             self._some = Present(survey.subset(chosen), spec, self._families, factor[chosen])
         self._design = survey._design
 
-    def _courses(self, row: int, shocks: Array) -> list[tuple[Array, Habits]]:
-        """Each scenario's path of the walks, and its habits."""
-        paths = [self._future.path(row, shocks, plan.held) for plan in self._plans]
-        return [(path, self._future.habits(row, path, plan)) for path, plan in zip(paths, self._plans, strict=True)]
+    def _course(self, row: int, shocks: Array) -> Callable[[Present, Start, Array], list[Totals]]:
+        """Each scenario's totals under one row and one future, as a function of the women, their state and weights."""
+        future = self._future
+        paths = [future.path(row, shocks, plan.held) for plan in self._plans]
+        habits = [future.habits(row, path, plan) for path, plan in zip(paths, self._plans, strict=True)]
+        realised = future.realised(row, shocks)[..., None]
 
-    def _totals(
-        self, present: Present, start: Start, weight: Array, row: int, courses: list[tuple[Array, Habits]]
-    ) -> list[Totals]:
-        single, women, born = present.single(weight), present.women(weight), present.births(weight)
-        fecund, found = self._future.fecund(row)[..., None], []
-        for path, habits in courses:
-            by_quarter = flows(start, self._future.entry(row, path, single), habits, self._families.after, self._ends)
-            found.append(totals(by_quarter * fecund, self._horizon, women, born))
-        return found
+        def follow(present: Present, start: Start, weight: Array) -> list[Totals]:
+            single, women, born, found = present.single(weight), present.women(weight), present.births(weight), []
+            for path, own in zip(paths, habits, strict=True):
+                by_quarter = flows(start, future.entry(row, path, single), own, self._families.after, self._ends)
+                found.append(totals(by_quarter * realised, self._horizon, women, born))
+            return found
 
-    def _under(self, row: int, shocks: Sequence[Array]) -> list[list[Totals]]:
+        return follow
+
+    def _under(self, row: int, futures: Sequence[Array]) -> list[list[Totals]]:
         present = self._some
         start = present.start(self._estimates, row)(present.weight)
-        return [self._totals(present, start, present.weight, row, self._courses(row, own)) for own in shocks]
+        return [self._course(row, shocks)(present, start, present.weight) for shocks in futures]
 
     def _reweighted(self, signs: Array) -> list[list[Totals]]:
-        present, found = self.everyone, []
-        start, courses = present.start(self._estimates, 0), self._courses(0, np.zeros(SHOCKS))
-        for own in signs:
-            weight = present.weight * (1 + STEP / np.sqrt(_REPLICATES) * own[self._design.cluster])
-            found.append(self._totals(present, start(weight), weight, 0, courses))
-        return found
+        present = self.everyone
+        start, follow = present.start(self._estimates, 0), self._course(0, np.zeros(SHOCKS))
+        weights = (present.weight * (1 + STEP / np.sqrt(_REPLICATES) * own[self._design.cluster]) for own in signs)
+        return [follow(present, start(weight), weight) for weight in weights]
 
     def centre(self) -> list[Totals]:
         """Each scenario's totals for the first row alone."""
@@ -108,7 +107,7 @@ class Batch:
             return jobs + [partial(self._under, row, [self._rng.standard_normal(SHOCKS)]) for row in range(rows)]
         block = rows // given.solutions
         jobs += [partial(self._under, row, still) for row in range(block)]
-        steps = STEP * np.eye(SHOCKS[0] * SHOCKS[1]).reshape(-1, *SHOCKS)
+        steps = STEP * np.eye(SHOCKS)
         jobs += [partial(self._under, given.base, list(part)) for part in np.array_split(steps, len(steps) // 4)]
         # A solution that fits as well needs only its estimate: it takes the errors of the reported one.
         return jobs + [partial(self._under, row, still) for row in range(block, rows, block)]

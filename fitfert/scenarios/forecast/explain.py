@@ -23,7 +23,7 @@ def scenarios(plans: Sequence[Plan], spec: FamilySpecification) -> list[str]:
             trend = "holds the fitted habits, since this fit has no trend"
         notes.append(
             f"The forecast {trend}. Its intervals allow for future change in behaviour, whose size is an assumption, "
-            "as well as for the errors of the survey."
+            "and for the errors of the survey and of the model."
         )
     if held := [plan.label for plan in plans if plan.held]:
         notes.append(

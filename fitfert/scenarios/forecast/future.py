@@ -24,7 +24,9 @@ WALKS = ("size", "son", "pi", "pi_first", "entry")
 """The tilts g and h, and the logarithms of factors on π, on pi_first, and on single women's rates of entry."""
 _KNOTS = np.array([-KNOTS[0], 2, 7, 15, YEARS])
 """Years after the survey, between which a walk takes its steps. It starts at the newest knot of the fit."""
-SHOCKS = (len(WALKS), len(_KNOTS) - 1)
+SHOCKS = len(WALKS) * (len(_KNOTS) - 1) + 1
+"""Standard normal variables: each walk's steps, and then the model's error at the survey."""
+_ERROR_YEARS = 5
 _TIMES = (np.arange(QUARTERS) + 0.5) / 4
 BIRTHS, BOYS, MISSING, BY_ORDER = 0, 1, 2, slice(3, 3 + len(ORDERS))
 """The measures that are counted."""
@@ -40,11 +42,14 @@ class Outlook:
         The latest trend dies away exponentially, and in all it adds this many years' worth of change.
     deviations : tuple of float
         That of each of `WALKS` over ten years.
+    first_error : float
+        The deviation of the model's relative error in the births that are due at the survey. It dies away.
     """
 
-    shares_years: float = 8
-    pi_years: float = 4
-    deviations: tuple[float, ...] = (1.0, 0.5, 0.2, 0.2, 0.3)
+    shares_years: float = 4
+    pi_years: float = 16
+    deviations: tuple[float, ...] = (0.6, 0.3, 0.12, 0.12, 0.18)
+    first_error: float = 0.045
 
 
 def _continued(years: float) -> Array:
@@ -80,17 +85,18 @@ class Future:
         """A series by month of age, for each cohort (down), by quarter and by month within it."""
         return np.interp(self._months, np.arange(MONTHS), series, 0, 0).reshape(len(self._months), QUARTERS, QUARTER)
 
-    def fecund(self, row: int) -> Array:
-        """β for each cohort in each quarter."""
-        return np.asarray(self._by_cohort(self.process.fecund[row]).mean(axis=-1))
+    def realised(self, row: int, shocks: Array) -> Array:
+        """What turns flows into births, for each cohort in each quarter: β, and the model's error."""
+        error = shocks[-1] * self._outlook.first_error * np.exp(-_TIMES / _ERROR_YEARS)
+        return np.asarray(self._by_cohort(self.process.fecund[row]).mean(axis=-1) * np.exp(error))
 
     def path(self, row: int, shocks: Array, held: bool) -> Array:
-        """Each of `WALKS` (down) in each quarter. `shocks` are its steps, in standard deviations."""
+        """Each of `WALKS` (down) in each quarter."""
         if held:
             return np.zeros((len(WALKS), QUARTERS))
         outlook = self._outlook
         drift = np.array([*[_continued(outlook.shares_years)] * 2, *[_continued(outlook.pi_years)] * 3])
-        steps = shocks * np.outer(outlook.deviations, np.sqrt(np.diff(_KNOTS) / 10))
+        steps = shocks[:-1].reshape(len(WALKS), -1) * np.outer(outlook.deviations, np.sqrt(np.diff(_KNOTS) / 10))
         walks = [np.interp(_TIMES, _KNOTS, np.append(0, own.cumsum())) for own in steps]
         return np.asarray(self._slopes[row, :, None] * drift + walks)
 

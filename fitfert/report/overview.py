@@ -1,0 +1,51 @@
+"""The report's first screen: its headline numbers and the table of son preference."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from fitfert.report import tables
+from fitfert.report.analysis import Analysis
+from fitfert.report.findings import preference_effect
+from fitfert.report.rounding import find, limits, number
+from fitfert.report.tables import DisplayTable
+
+
+@dataclass(frozen=True)
+class Headline:
+    """A number, its limits and its meaning. It links to a `section`."""
+
+    number: str
+    limits: str
+    meaning: str
+    section: str
+
+
+def headlines(analysis: Analysis) -> list[Headline]:
+    """Those that the survey supports, of five."""
+    rates, forecast = analysis.usable("rates"), analysis.usable("forecast")
+    rows: list[tuple[Any, str, str]] = [(find(rates, "tfr"), "births per woman in the last three years", "rates")]
+    if forecast is not None and len(years := forecast._table.query("term == 'tfr'")["year"]):
+        year = years.min() + 10
+        rows.append(
+            (find(forecast, "tfr", rule="trend", year=year), f"births per woman, forecast for {year}", "forecast")
+        )
+    if (effect := preference_effect(analysis)) is not None:
+        doubt = "" if effect[1] else ": no clear effect"
+        rows.append((effect[0], f"births per woman added by sex preference{doubt}", "preference"))
+    rows.append((find(rates, "srb_recent"), "boys per 100 girls born in the last five years", "feticide"))
+    rows.append((find(rates, "u5mr", sex="all"), "deaths under five per 1,000 births", "rates"))
+    return [Headline(number(row), limits(row), *words) for row, *words in rows if row is not None]
+
+
+def preference_table(analysis: Analysis) -> DisplayTable | None:
+    if (result := analysis.usable("preference")) is None:
+        return None
+    columns = {
+        "Another birth in five years": {"term": "progression"},
+        "Boys per 100 girls at that birth": {"term": "srb"},
+    }
+    return tables.across(
+        result, "composition", columns, "Son preference: the next birth", "Children so far", stacked=False
+    )
