@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench studies
+.PHONY: demo test lint docs examples bench studies
 
 demo: $(VENV)/.installed
 	$(BIN)/fitfert demo
@@ -17,6 +17,12 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+
+examples: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.manual
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed
@@ -38,6 +44,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e .
 	touch $@
 
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
+	$(INSTALL) -e '.[docs]'
+	touch $@ $(VENV)/.installed
+
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
-	touch $@ $(VENV)/.installed
+	touch $@ $(VENV)/.installed $(VENV)/.installed-docs

@@ -1,42 +1,54 @@
-"""The manual's code runs, its links lead somewhere, and its reference is complete."""
+"""The manual's code prints what it shows, its links lead somewhere, and its reference is complete."""
 
 import re
-import shlex
-from pathlib import Path
 
+import docx
 import pytest
 import typer
 
 import fitfert as ff
-from fitfert.cli.main import app, main
+from fitfert.cli.main import app
+from tests.manual import EXAMPLE, PAGES, ROOT, agree, as_shown, run_page
 
-ROOT = Path(__file__).parent.parent
-PAGES = [
-    ROOT / "README.md",
-    ROOT / "CONTRIBUTING.md",
-    *sorted(ROOT.glob("docs/*.md")),
-    *sorted(ROOT.glob("datasets/*.md")),
-]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
-def blocks(page):
-    """The blocks marked python or console. Those marked py or sh need a user's own files."""
-    return re.findall(r"^```(python|console)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+def check(page, folder):
+    for example, printed in run_page(page.read_text("utf-8"), folder):
+        if not agree(example["shown"], printed):
+            assert example["shown"] == printed, f"Run python -m tests.manual {page.relative_to(ROOT)}"
 
 
-@pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_the_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, code in blocks(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-            continue
-        for line in code.splitlines():
-            with pytest.raises(SystemExit) as stopped:
-                main(shlex.split(line, comments=True)[1:])
-            assert stopped.value.code == 0, line
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page != TUTORIAL and EXAMPLE.search(page.read_text("utf-8"))],
+    ids=lambda page: page.name,
+)
+def test_the_code_prints_what_is_shown(page, tmp_path):
+    check(page, tmp_path)
+
+
+def test_the_tutorial_ends_in_finished_tables(tmp_path):
+    check(TUTORIAL, tmp_path)
+    assert f"```csv\n{(tmp_path / 'srs.csv').read_text()}```" in TUTORIAL.read_text("utf-8")
+    (table,) = docx.Document(tmp_path / "table1.docx").tables
+    assert "0 sons, 2 daughters" in [row.cells[0].text for row in table.rows]
+    assert "Survey & SRS table" in (tmp_path / "table2.tex").read_text("utf-8")
+
+
+def test_stale_output_is_noticed():
+    shown = "TFR  2.63 (2.56, 2.69) in 2020"
+    assert agree(shown, "TFR 2.64 (2.56, 2.69) in 2020")
+    for printed in (shown.replace("2.63", "2.66"), shown.replace("2020", "2021"), shown.replace("TFR", "GRR"), ""):
+        assert not agree(shown, printed)
+    assert as_shown("a\n\nb\n\nc\n", "old\n\n[…]\n") == "a\n\n[…]\n"
+
+
+def test_commands_are_quoted_as_windows_needs():
+    lines = [line for page in PAGES for line in re.findall(r"^fitfert .*", page.read_text("utf-8"), re.M)]
+    commands = [line for line in lines if re.search(r" --?[a-z]", line)]
+    assert len(commands) > 20
+    assert [line for line in commands if re.search(r"['#<>&]", re.sub(r'"[^"]*"', "", line))] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
