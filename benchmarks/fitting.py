@@ -14,6 +14,13 @@ def family_from_file(path: Path):
     ff.FamilyBuilding(ff.read_survey(path)).fit()
 
 
+def forecast_from_file(path: Path):
+    survey = ff.read_survey(path)
+    fit = ff.FamilyBuilding(survey, feticide=True).fit()
+    clock = timed(ff.forecast, survey, fit, horizon=20).clock
+    print(f"  {'a 20-year forecast with intervals, after the fit':<52}{clock:6.2f} s (target: 30)", flush=True)
+
+
 def shares_with_pandas(survey):
     """The weighted share male by state and by up to three earlier births, with no error."""
     births = survey.births.join(survey.women["weight"], on="woman").join(survey.groups["v024"], on="woman")
@@ -40,10 +47,12 @@ def main(women=700_000):
     clock, _, (cpu, megabytes) = timed(in_new_process, family_from_file, path)
     print(
         f"  {'family model with errors, from the file':<52}{clock:6.2f} s with imports, "
-        f"{cpu:.2f} CPU-s, {megabytes:,.0f} MB (target: 20 s, 1,500 MB)"
+        f"{cpu:.2f} CPU-s, {megabytes:,.0f} MB (target: 25 s, 1,500 MB)"
     )
+    _, megabytes = in_new_process(forecast_from_file, path)
+    print(f"  {'  the peak of that process':<52}{megabytes:,.0f} MB (target: 2,000 MB)")
     print(f"  {'  reading alone':<52}{timed(ff.read_survey, path).clock:6.2f} s")
-    print(f"  {'all likelihood fits for all 36 states':<52}{timed(every_fit, survey).clock:6.2f} s (target: 60)")
+    print(f"  {'all likelihood fits for all 36 states':<52}{timed(every_fit, survey).clock:6.2f} s (target: 120)")
     with parallel_config(backend="sequential"):
         print(f"  {'  on one core':<52}{timed(every_fit, survey).clock:6.2f} s")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,10 @@ def fan(view: View) -> Chart:
     past = beside["term"].str.startswith("past_").astype(bool)
     if past.any():
         remark += " Each direct rate is of five years."
-    settings = vars(curves) | {"remark": remark, "title": curves.title.removesuffix(": trend continued")}
+    settings: dict[str, Any] = vars(curves) | {
+        "remark": remark,
+        "title": curves.title.removesuffix(": trend continued"),
+    }
     return Fan(**settings, level=view.result.level, beside=beside.assign(past=past))
 
 

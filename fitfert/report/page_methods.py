@@ -30,7 +30,7 @@ def _forecast(analysis: Analysis) -> str:
     if not analysis.choices.classic:
         lines.append(
             f"The latest trend in the rules dies away so that it adds {Outlook().shares_years:g} years' worth "
-            "of change."
+            f"of change, and that in π {Outlook().pi_years:g} years' worth."
         )
     lines.append(
         "Future change is a random walk, and the model has an error of its own. Their sizes "
@@ -56,4 +56,6 @@ def methods(analysis: Analysis) -> tuple[dict[str, str], list[str]]:
             paragraphs[PARTS["forecast"]] = _forecast(analysis)
     text = " ".join(paragraphs.values())
     cited = [str(reference) for reference in REFERENCES if reference.cited in text or reference is FITFERT]
-    return paragraphs, cited + [_UN] * ("United Nations" in text)
+    if "United Nations" in text:
+        cited.append(_UN)
+    return paragraphs, cited

@@ -26,8 +26,10 @@ from fitfert.report.words import in_words
 
 # The notes that say who and what was used. The others explain the codes of the full tables, or are in the Methods.
 _RECORD = re.compile(
-    r"Used:|Left out|Selected|Defined|Weight|Strata|Clusters|Not identified|Too few|\d|The file|There "
+    r"Used:|Left out|Selected|Defined|Weight|Strata|Clusters|Not identified|Too few|\d|The file|There |A sample"
 )
+# Sentences of a figure's own caption that the page gives once, in its text.
+_SAID_ELSEWHERE = re.compile(r"(Bands|Lines) are 95% intervals\.|Unreported girls look.*|.*χ².*")
 
 
 @dataclass
@@ -103,6 +105,8 @@ class Sections:
         # The family model's warnings belong to its own section, although earlier ones draw on it.
         content.warnings = [line for name in (section.part, *section.also) for line in self.warnings(name)]
         if result is None:
+            if appendix and isinstance(part.whole, Posterior):
+                content.notes += self.unsaid(part.whole._details()[-1:])
             return content
         table = section.table(result) if section.table else tables.estimates(result, section.rows)
         by_group = self._groups.table(section.group_columns, f"By {analysis.choices.by}")

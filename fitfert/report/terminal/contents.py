@@ -101,7 +101,8 @@ def births(view: View) -> list[str]:
 
 def feticide(view: View) -> list[str]:
     heading = "Deficit of girls δ: the share of girls who are missing at birth"
-    if not len(view.rows("delta_by_order")) and not len(view.rows("delta_recent")):
+    if len(view.rows("delta", earlier="all")) > view.groups or not len(view.rows("delta", earlier="first")):
+        # A published table, whose rows are its own.
         first = view.grid(heading, [Quantity("δ", "delta")])
     else:
         earlier = {"all": "All births", "first": "First births", "F": "After a girl", "FF": "After two girls"}
