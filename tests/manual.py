@@ -1,4 +1,4 @@
-"""Running the manual's examples. ``python -m tests.manual [FILE...]`` rewrites the output that pages and notebooks show.
+"""Running the manual's examples. ``python -m tests.manual [FILE...]`` rewrites the output that they show.
 
 A block marked `python` or `console` is run, and one marked `text` just after it is what it prints. If that ends in a
 line `[…]`, it shows only as many paragraphs as it has now. Blocks marked `py` or `sh` need a user's own files.
@@ -46,7 +46,8 @@ def run_command(line):
     try:
         fitfert(arguments)
     except SystemExit as stopped:
-        assert stopped.code == 0, line
+        if stopped.code:
+            raise AssertionError(f"This command failed: {line}") from stopped
 
 
 def run_page(text, folder):

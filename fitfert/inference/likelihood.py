@@ -79,7 +79,7 @@ class Likelihood(ABC):
         """The gradient of each cluster's (down) part of ℓ."""
 
     def rough_information(self, theta: Array) -> Array:
-        """The sum of squared scores for each parameter, which sets the scale of the optimiser's steps."""
+        """The sum of squared scores for each parameter, or the whole matrix Σ s s'. It scales the optimiser's steps."""
         return np.asarray((self.scores(theta) ** 2).sum(axis=0))
 
     def least_information(self, theta: Array) -> Array | None:

@@ -16,26 +16,43 @@ from fitfert.inference.blocks import Parameter, bounds, share_sets
 from fitfert.inference.likelihood import Likelihood, parameter_jacobian
 from fitfert.inference.ties import null_directions
 
+_FIRST_ITERATIONS = 8
 
-def optimise(likelihood: Likelihood, parameters: Sequence[Parameter], start: Array, unit: Array) -> Array:
-    """One run of SLSQP from `start`, in steps of `unit`, which should be about a standard error."""
+
+def optimise(
+    likelihood: Likelihood, parameters: Sequence[Parameter], start: Array, steps: Array, iterations: int = 300
+) -> Array:
+    """One run of SLSQP from `start`, in coordinates x where θ = `start` + `steps` x.
+
+    `steps` is a rough standard error for each parameter, or a square root of their rough covariance.
+    """
     free = np.array([not p.fixed for p in parameters])
     if not free.any():
         return start
     low, high = bounds(parameters)
     sets = [members for members in share_sets(parameters) & free if members.any()]
+    root = (np.diag(steps) if steps.ndim == 1 else steps)[:, free]
+    unit = np.linalg.norm(root, axis=1)
 
     def point(x: Array) -> Array:
-        theta = start.copy()
-        theta[free] += x * unit[free]
-        return np.clip(theta, low, high)
+        return np.clip(start + root @ x, low, high)
 
     def objective(x: Array) -> tuple[float, Array]:
         value, gradient = likelihood.penalised_and_gradient(point(x))
-        return base - value, -(gradient * unit)[free]
+        return base - value, -gradient @ root
 
-    def sums_to_one(normal: Array) -> dict[str, Any]:
-        return {"type": "eq", "fun": lambda x: normal @ x / normal.max(), "jac": lambda x: normal / normal.max()}
+    def sums_to_one(members: Array) -> dict[str, Any]:
+        normal = members @ root / np.abs(members @ root).max()
+        return {"type": "eq", "fun": lambda x: normal @ x, "jac": lambda x: normal}
+
+    constraints, box = [sums_to_one(members) for members in sets], None
+    below, above = (low - start)[free] / unit[free], (high - start)[free] / unit[free]
+    if steps.ndim == 1:
+        box = optimize.Bounds(below, above)
+    else:
+        along = root[free] / unit[free, None]
+        normals, room = np.vstack([along, -along]), np.append(-below, above)
+        constraints.append({"type": "ineq", "fun": lambda x: normals @ x + room, "jac": lambda x: normals})
 
     base = likelihood.penalised(start)
     with warnings.catch_warnings():
@@ -45,9 +62,9 @@ def optimise(likelihood: Likelihood, parameters: Sequence[Parameter], start: Arr
             np.zeros(free.sum()),
             jac=True,
             method="SLSQP",
-            bounds=optimize.Bounds(((low - start) / unit)[free], ((high - start) / unit)[free]),
-            constraints=[sums_to_one((members * unit)[free]) for members in sets],
-            options={"maxiter": 300, "ftol": 1e-9 + 1e-13 * abs(base)},
+            bounds=box,
+            constraints=constraints,
+            options={"maxiter": iterations, "ftol": 1e-9 + 1e-13 * abs(base)},
         )
     theta = point(found.x)
     for bound in (low, high):
@@ -171,23 +188,40 @@ class Maximum:
         step = root.T @ self.gradient
         theta = self.theta + root @ step
         inside = np.all((theta >= self.ranges[0]) & (theta <= self.ranges[1]))
-        if step @ step > 1e-9 and inside and self.likelihood.penalised(theta) > self.likelihood.penalised(self.theta):
+        here = self.likelihood.penalised(self.theta)
+        # A step under a hundredth of a standard error, in the largest survey, is not worth a second Hessian.
+        if step @ step > 1e-9 + 1e-11 * abs(here) and inside and self.likelihood.penalised(theta) > here:
             return Maximum(self.likelihood, theta)
         return self
 
 
 def step_sizes(likelihood: Likelihood, theta: Array) -> Array:
-    """Rough standard errors, from the squared scores."""
+    """Rough standard errors from the squared scores, or a root of the rough covariance if they are a matrix."""
     ranges = np.array([p.high - p.low for p in likelihood.parameters])
     natural = np.minimum(ranges, np.maximum(np.abs(theta), 0.3))
-    return np.maximum(1 / np.sqrt(likelihood.rough_information(theta) + 4 / natural**2), 1e-5 * natural)
+    information = likelihood.rough_information(theta)
+    if information.ndim == 1:
+        return np.maximum(1 / np.sqrt(information + 4 / natural**2), 1e-5 * natural)
+    information = information + np.diag(4 / natural**2)
+    unit = 1 / np.sqrt(np.diag(information))
+    # Tied shares leave the matrix singular but for this small addition to its diagonal.
+    correlation = information * np.outer(unit, unit) + 1e-3 * np.eye(len(theta))
+    return np.asarray(np.maximum(unit, 1e-5 * natural)[:, None] * linalg.inv(linalg.cholesky(correlation)))
+
+
+def _climb(likelihood: Likelihood, theta: Array) -> Array:
+    """A matrix of steps is a poor guide far from the maximum, so it is renewed after a few iterations."""
+    steps = step_sizes(likelihood, theta)
+    if steps.ndim == 2:
+        theta = optimise(likelihood, likelihood.parameters, theta, steps, _FIRST_ITERATIONS)
+        steps = step_sizes(likelihood, theta)
+    return optimise(likelihood, likelihood.parameters, theta, steps)
 
 
 def _search(likelihood: Likelihood, theta: Array) -> Maximum:
     """From `theta`, and again from the end until converged."""
     for _ in range(5):
-        theta = optimise(likelihood, likelihood.parameters, theta, step_sizes(likelihood, theta))
-        maximum = Maximum(likelihood, theta).polished()
+        maximum = Maximum(likelihood, _climb(likelihood, theta)).polished()
         theta = maximum.theta
         if maximum.converged:
             break
@@ -198,7 +232,7 @@ def maximise(likelihood: Likelihood) -> Maximum:
     """The best of the searches from the likelihood's starting point and from the other points that it suggests."""
     best = _search(likelihood, likelihood.start())
     for start in likelihood.other_starts(best.theta):
-        theta = optimise(likelihood, likelihood.parameters, start, step_sizes(likelihood, start))
+        theta = _climb(likelihood, start)
         if likelihood.penalised(theta) > likelihood.penalised(best.theta) + 1e-3:
             best = _search(likelihood, theta)
     return best

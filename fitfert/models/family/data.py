@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class FamilyData:
         beta = np.maximum(self.spec.sterility.beta(values, LIKELIHOOD_AGES), 1e-100)
         return Tables(series.table, np.maximum(going_on, 0) + _LEAST_GOING_ON, beta), series
 
+    @cached_property
     def share_sums(self) -> Array:
         """The sums of shares that the women's last spells depend on."""
         last = self.histories.spells[self.histories.spells.length == 0]
@@ -103,7 +105,7 @@ class FamilyData:
             warnings += ("There are under 500 wives, so the intervals are rough.",)
         if too_short := int((closed & ~possible).sum()):
             line = (
-                f"{too_short:,} intervals are shorter than gestation and the rest allow. Their births count, but not "
+                f"{too_short:,} intervals are shorter than gestation and the postpartum period allow. Their births count, but not "
                 "their lengths."
             )
             if too_short <= 0.02 * closed.sum():

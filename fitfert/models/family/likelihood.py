@@ -123,7 +123,8 @@ class FamilyLikelihood(Likelihood):
 
     def rough_information(self, theta: Array) -> Array:
         scores = parameter_jacobian(lambda x: self.some_women.by_woman(self.tables(x)), theta, self.parameters)
-        return np.asarray(scores**2 @ self.some_women.weight + (self.penalty(theta)[1] ** 2).sum(axis=0))
+        penalty = self.penalty(theta)[1] * [not p.fixed for p in self.parameters]
+        return np.asarray(scores * self.some_women.weight @ scores.T + penalty.T @ penalty)
 
     @cached_property
     def _steps(self) -> Array:
@@ -163,7 +164,7 @@ class FamilyLikelihood(Likelihood):
         return starts
 
     def share_sums(self) -> Array:
-        return self.data.share_sums()
+        return self.data.share_sums
 
     def compare(self, theta: Array) -> Comparison:
         return Checks(self).compare(theta)

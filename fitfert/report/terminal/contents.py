@@ -212,6 +212,13 @@ def forecast(view: View) -> list[str]:
     return [*paragraphs, _probabilities(view, years), mixtures]
 
 
+def backtest(view: View) -> list[str]:
+    names = {"observed": "what happened", "model": "forecast", "frozen": "frozen rates"}
+    view = replace(view, table=view.table.assign(method=view.table["method"].map(names)))
+    columns = [Quantity("TFR", "backtest_tfr"), Quantity("Error, summed over the ages", "backtest_error")]
+    return [view.grid("Births per woman since the cut", columns)]
+
+
 def projection(view: View) -> list[str]:
     view, mixtures = _shortened(view)
     years = sorted(view.table["year"].dropna().unique())
@@ -284,7 +291,7 @@ CONTENTS: dict[str, Callable[[View], list[str]]] = {
     each.__name__: each
     for each in (
         *(family, rules, births, feticide, reconception, nuptiality),
-        *(rates, preference, projection, forecast, birth_matrix, waiting, calibration),
+        *(rates, preference, projection, forecast, backtest, birth_matrix, waiting, calibration),
     )
 }
 """By a result's `kind`. Any other kind is shown whole."""
