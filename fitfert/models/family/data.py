@@ -105,8 +105,8 @@ class FamilyData:
             warnings += ("There are under 500 wives, so the intervals are rough.",)
         if too_short := int((closed & ~possible).sum()):
             line = (
-                f"{too_short:,} intervals are shorter than gestation and the postpartum period allow. Their births count, but not "
-                "their lengths."
+                f"{too_short:,} intervals are shorter than gestation and the postpartum period allow. Their births "
+                "count, but not their lengths."
             )
             if too_short <= 0.02 * closed.sum():
                 notes += (line,)
