@@ -29,6 +29,8 @@ bench: $(VENV)/.installed
 
 studies: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.coverage_family
+	$(BIN)/python -m benchmarks.changing_fertility
+	$(BIN)/python -m benchmarks.forecasts
 	$(BIN)/python -m benchmarks.coverage_counts
 	$(BIN)/python -m benchmarks.coverage_selection
 	$(BIN)/python -m benchmarks.grouped_test

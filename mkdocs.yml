@@ -68,6 +68,7 @@ nav:
   - Results:
       - docs/results.md
       - docs/report.md
+      - docs/figures.md
       - docs/papers.md
   - Worked analyses:
       - docs/notebooks.md

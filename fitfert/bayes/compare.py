@@ -33,10 +33,10 @@ def compare(posteriors: Mapping[str, Fit]) -> Result:
     Examples
     --------
     >>> from fitfert import SinghYadava
-    >>> models = {"two rests": SinghYadava("varanasi"), "no rest": SinghYadava("varanasi", rest=0)}
+    >>> models = {"two periods": SinghYadava("varanasi"), "no period": SinghYadava("varanasi", rest=0)}
     >>> ranked = compare({name: model.sample(draws=500) for name, model in models.items()})
     >>> ranked.tidy()["model"][0]
-    'two rests'
+    'two periods'
     """
     if isinstance(posteriors, Mapping) and posteriors and all(isinstance(x, Fit) for x in posteriors.values()):
         sampled = {name: x for name, x in posteriors.items() if isinstance(x, Posterior)}

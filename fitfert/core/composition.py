@@ -12,7 +12,7 @@ from fitfert.core.errors import InputError, check_number
 CLASSES = ("0M0F", "0M1F", "0M2+F", "1+M0F", "1+M1F", "1+M2+F")
 NATURAL_RATIO = 106
 NATURAL_MALE_SHARE = NATURAL_RATIO / (100 + NATURAL_RATIO)
-# Months that a selective abortion costs, gestation and rest together. An assumption.
+# Months that a selective abortion costs, with its gestation and recovery. An assumption.
 ABORTION_MONTHS = 5
 
 

@@ -32,7 +32,7 @@ def at_age(name: str, given: Any, age: ArrayLike, high: float) -> Array:
 
 
 def rest_distribution(rest: RestLike, low: float = 0, high: float = 10) -> tuple[Array, Array]:
-    """Rest periods and their shares, from a number, a mapping or text such as ``1:0.4,1.75:0.6``."""
+    """Postpartum periods and their shares, from a number, a mapping or text such as ``1:0.4,1.75:0.6``."""
     pairs = list(rest.items()) if isinstance(rest, Mapping) else [(rest, 1.0)]
     if isinstance(rest, str):
         parts = [part.partition(":") for part in rest.split(",")]

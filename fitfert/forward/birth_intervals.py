@@ -1,4 +1,4 @@
-"""Monthly distributions of the time to a delivery: a rest, a wait for conception, and gestation."""
+"""Monthly distributions of the time to a delivery: the postpartum period, a wait to conceive, and gestation."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,7 +70,7 @@ def interval_gradient(
     from fitfert.forward.recurrence import divide
 
     constant, polynomial = wait_filter(chance, aborted, cost)
-    # An interval is a filter of the rest, and a filter's transpose is the same filter run backwards.
+    # An interval is a filter of `rest`, and a filter's transpose is the same filter run backwards.
     pull = divide(by_f[..., ::-1], polynomial)[..., ::-1]
 
     def lagged(series: Array, months: int) -> Array:

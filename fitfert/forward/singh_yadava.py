@@ -35,13 +35,13 @@ def gamma_nodes(cv2: Array) -> tuple[Array, Array]:
 
 
 def most_births(window: float, rest: float) -> float:
-    """The most births that fit in a window when each is followed by this rest."""
+    """The most births that fit in a window when each is followed by `rest` years with no conception."""
     return math.ceil(window / rest - 1e-9) if rest > 0 else math.inf
 
 
 @dataclass(frozen=True, eq=False)
 class Fecundity:
-    """A population of women who conceive at rate m and then rest. Every array has a row for each of `uncertainty`.
+    """A population of women who conceive at rate m between births. Every array has a row for each of `uncertainty`.
 
     Attributes
     ----------
@@ -50,7 +50,7 @@ class Fecundity:
     fecund : array
         α, the share who are not sterile.
     periods, shares : array
-        The rest periods h (across), and the share of women with each.
+        The periods h of gestation and recovery (across), and the share of women with each.
     """
 
     fecundability: Array

@@ -27,7 +27,7 @@ _PERCENTS = (10, 25, 50, 75, 90)
 
 @runtime_checkable
 class FecunditySource(Protocol):
-    """A result that may describe women by a rate of conception and a rest, with no ages."""
+    """A result that may describe women by a rate of conception and a postpartum period, with no ages."""
 
     def _fecundity(self) -> dict[str | None, Fecundity] | None: ...
 
@@ -280,7 +280,7 @@ def waiting_time(
     rule : str, Rule, Mixture or mapping
         A rule, a mixture, or `fitted` for a family fit's own shares.
     source : Fit, Posterior or Reproduction, optional
-        A `SinghYadava` fit supplies the fecundability, the rest and the share fecund. A `FamilyBuilding` fit or
+        A `SinghYadava` fit supplies `fecundability`, `rest` and the share fecund. A `FamilyBuilding` fit or
         a `Reproduction` supplies everything, and is followed month by month to age 50.
     fecundability : float
         λ, conceptions per year of exposure.

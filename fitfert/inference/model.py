@@ -164,7 +164,7 @@ class Model(ABC):
         approximate : bool
             Take the log-likelihood as quadratic, which is fast and, for large samples, close.
         uncertain_rest : bool
-            For `SinghYadava`: the rest periods may be 20% off, and their shares are Dirichlet about those given.
+            For `SinghYadava`: the periods in `rest` may be 20% off, and their shares are Dirichlet about those given.
         natural_ratio_sd, null_prior : float
             For `Feticide`: the prior deviation of the natural ratio, and the prior chance that δ is exactly 0.
         level : float, optional

@@ -60,7 +60,7 @@ def boundary_limits(maximum: Maximum) -> tuple[Array, dict[str, tuple[float, flo
     """Which parameters are treated as free to vary, and one-sided limits for those on a boundary.
 
     One that the data push past its boundary by two standard errors would land there in most samples, and is
-    held. Any other might as well have landed inside, so its uncertainty must reach the rest. The limit is
+    held. Any other might as well have landed inside, so its uncertainty must reach the others. The limit is
     where a quadratic log-likelihood falls by the usual amount from its value on the boundary.
     """
     design, moving, limits = maximum.likelihood.design, maximum.interior.copy(), {}
@@ -141,8 +141,9 @@ def sandwich(maxima: Sequence[Maximum]) -> Sandwich:
 def aic(maximum: Maximum) -> float:
     """AIC = 2 (k − ℓ). Under a sample design k is the trace of H⁻¹J, so each parameter costs its design effect.
 
-    One on a boundary costs 1, and one that a penalty holds costs less.
+    One on a boundary costs 1, unless it is tied with others, and one that a penalty holds costs less.
     """
     likelihood, root = maximum.likelihood, maximum.covariance_factor(maximum.interior)
     cost = design_effects(maximum, root)[0].sum() - ((likelihood.penalty(maximum.theta)[1] @ root) ** 2).sum()
-    return float(2 * (cost + np.abs(maximum.inward).sum() - likelihood.value(maximum.theta)))
+    on_boundary = maximum.covariance_factor(maximum.free).shape[1] - root.shape[1]
+    return float(2 * (cost + on_boundary - likelihood.value(maximum.theta)))

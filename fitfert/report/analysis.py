@@ -38,7 +38,7 @@ from fitfert.survey.preference.tables import preference
 Progress: TypeAlias = Callable[[str], None]
 
 WINDOW, REST = 5, "1:0.4,1.75:0.6"
-"""For births in a window, in years. The rest is the one that Singh and Yadava assumed for Varanasi."""
+"""In years: the window, and the postpartum period with gestation that Singh and Yadava assumed for Varanasi."""
 RULES = ("2C", "1S1D", "2S1D")
 SIZE_ONLY_RULES = "1C,2C,3C,4C,5C,6C,7C,9C,none"
 HORIZON, BACKTEST = 20, 5

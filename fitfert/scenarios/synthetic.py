@@ -49,7 +49,7 @@ class SyntheticTruth:
     girl_ratio : float
         The monthly chance of conceiving after a girl, over that after a boy.
     rest_mean, rest_shape : float
-        The gamma distribution, in months, whose whole part is the rest after a delivery.
+        The gamma distribution, in months, whose whole part is the postpartum period.
     beta_15, sterility_hazard, sterility_slope : float
         β at 15, the hazard of sterility accumulated from 15 to 40, and its log growth per year.
     rules : str, Mixture or mapping

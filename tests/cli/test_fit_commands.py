@@ -16,8 +16,7 @@ import fitfert as ff
 @pytest.mark.parametrize("name", ["wfs-colombia-1976", "dhs-model/women.dta"])
 def test_the_main_job(run, data, name):
     out, err = run(f"fit family '{data / name}' --save fit.json")
-    assert "fits poorly" in out
-    assert "fits poorly" in err
+    assert (out + err).count("fits poorly") == 1
     found = run("project fit.json --rule fitted --rule 2C --rule 2S1D --format json").rows.query("term == 'tfr'")
     assert found["estimate"].iloc[1] < found["estimate"].iloc[2] < found["estimate"].iloc[0]
     assert (found["lower"] < found["upper"]).all()

@@ -60,6 +60,12 @@ def test_version_1_still_gives_the_same_consequences():
     assert (missing.estimate, missing.se) == pytest.approx((37.5487, 12.4892), abs=1e-4)
 
 
+def test_version_2_still_gives_the_same_consequences():
+    row = ff.project(ff.load(SAMPLES / "v2_family.json")).row("tfr", rule="fitted")
+    assert (row.estimate, row.se) == pytest.approx((3.16707, 0.16344), abs=1e-4)
+    assert ff.load(SAMPLES / "v2_posterior.json").idata.posterior["m"].mean() == pytest.approx(0.6483, abs=2e-3)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

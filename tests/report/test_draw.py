@@ -104,8 +104,8 @@ def test_points_and_lines_are_the_estimates_and_their_limits():
     assert ticks(ax) == [f"birth {order}" for order in table["order"]]
 
 
-def test_a_title_names_the_stratum():
-    assert "by natural ratio: after FF" in words(ff.Feticide(sample()).fit().plot("sensitivity", earlier="FF"))
+def test_a_title_names_the_earlier_births():
+    assert "by natural ratio: after 2 girls" in words(ff.Feticide(sample()).fit().plot("sensitivity", earlier="FF"))
 
 
 def test_bars_are_observed_and_points_expected():
@@ -129,7 +129,8 @@ def test_a_fan_has_a_line_for_each_scenario_until_they_are_too_many():
     ax = result.plot(term="births", rule=["2C", "2S"])
     assert ax.lines[1].get_ydata()[-1] == result.row("births", rule="2S", year=2024).estimate
     assert len(ax.lines) == 2
-    assert ticks(ax := result.plot()) == rules
+    ax = result.plot()
+    assert ticks(ax) == ["1 child", "2 children", "3 children", "4 children", "1 son", "2 sons", "1 son and 1 daughter"]
     assert "Crude birth rate: 2024" in words(ax)
 
 
@@ -206,7 +207,7 @@ def test_the_users_settings_and_figure_are_left_alone():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"kind": "pie"}, "beta, shares, gof, estimates"),
+        ({"kind": "pie"}, "beta, shares, tfr_trend, share_trend, pi_trend, gof, estimates"),
         ({"group": "Mars"}, "Choose from: State 1, State 2"),
         ({"term": "tfr"}, "Choose from: pi, pi_first"),
         ({"term": ["pi", "beta"]}, "one term"),

@@ -161,7 +161,7 @@ class Feticide(Model):
 
     @takes_level
     def fit(self, method: str = "mle", *, bootstrap: int = 0, seed: int = 0, level: float | None = None) -> Fit:
-        """Estimate δ in each stratum. `bootstrap` replicates, drawn from `seed`, add a p-value to `gof()`.
+        """Estimate δ in each class of births. `bootstrap` replicates, drawn from `seed`, add a p-value to `gof()`.
 
         The `moments` and `mle` estimates are the same. The first has Wald limits on the scale of log(1 − δ), and
         the second likelihood-ratio limits.

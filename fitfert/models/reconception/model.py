@@ -32,9 +32,9 @@ _PAPER_REST = 3
 class Reconception(Model):
     """ρ₁ and ρ₂, the monthly chances of conceiving after a boy and after a girl, among those who go on.
 
-    An interval is a rest, a geometric wait and nine months, and each selective abortion adds its own months and
-    a new wait. Each stratum has its own chance of another birth, so that stopping after a boy is not read as
-    slow conception.
+    An interval is a postpartum period, a geometric wait and nine months, and each selective abortion adds its own
+    months and a new wait. Each kind of family has its own chance of another birth, so that stopping after a boy is
+    not read as slow conception.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ class Reconception(Model):
         Months from a delivery until conception is possible, or a mapping from months to shares. By default a
         gamma distribution is fitted, and the paper's method takes 3.
     abortion_months : int
-        What an abortion costs, gestation and rest together. The default is an assumption.
+        What an abortion costs, with its gestation and recovery. The default is an assumption.
     by : str, optional
         Fit each value of this column separately.
     decimal, encoding, sheet : str, optional

@@ -36,7 +36,7 @@ def _period_share(number: int, share: float = 1) -> Parameter:
 
 
 def rest_parameters(periods: Array, shares: Array) -> list[Parameter]:
-    """The rest periods and their shares, fixed as given."""
+    """The periods in `rest` and their shares, fixed as given."""
     return [
         *(_period(i, years) for i, years in enumerate(periods.tolist(), 1)),
         *(_period_share(i, share) for i, share in enumerate(shares.tolist(), 1)),

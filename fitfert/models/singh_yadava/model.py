@@ -41,7 +41,7 @@ def _likelihood(
     count: Callable[[], tabulate.BirthCounts], window: float, parameters: list[Parameter]
 ) -> CountLikelihood:
     data = count()
-    # A fitted rest must leave room for the most births seen.
+    # A fitted postpartum period must leave room for the most births seen.
     longest = min(window / max(data.tally.shape[1] - 2, 1) * (1 - 1e-3), 10)
     parameters = [
         replace(
@@ -65,13 +65,13 @@ class SinghYadava(Model):
     ----------
     data : Survey, path, DataFrame, sequence or mapping
         A survey; a table with the columns `births` and `women`; the numbers of women with 0, 1, … births; a
-        mapping such as ``{0: 23, 1: 57, "2+": 344}``; or ``"varanasi"``, which brings its own window and rest.
+        mapping such as ``{0: 23, 1: 57, "2+": 344}``; or ``"varanasi"``, which brings its own `window` and `rest`.
     window : float
         T, in years.
     rest : float, mapping or str
         h, years from a conception until the next is possible, or the share of women with each such period.
     estimate_rest : {"period", "shares"}, optional
-        Estimate one rest period for all women, or the shares of the periods in `rest`.
+        Estimate one period for all women, or the shares of the periods in `rest`.
     heterogeneity : bool
         Let m vary between women as a gamma variable. `m_cv2` is its squared coefficient of variation.
     ages : (int, int)

@@ -121,9 +121,9 @@ def births(fit: Fit) -> list[str]:
     window = fit._model.settings["window"]
     lines = [
         f"We fitted the equilibrium birth process ({SINGH_YADAVA.cited}) to the number of births in {window:g} years. "
-        "A share α of women are fecund. Each conceives at a rate m a year and then rests for h years, gestation "
-        "included, so that she has on average m T / (1 + m h) births in T years.",
-        *(note for note in fit._remarks if note.startswith("The rest, in years")),
+        "A share α of women are fecund. Each conceives at a rate m a year and then cannot for h years, which "
+        "are gestation and the postpartum period, so that she has on average m T / (1 + m h) births in T years.",
+        *(note for note in fit._remarks if " is given as " in note),
     ]
     if _has(fit, "m_cv2"):
         lines.append("The rate m varies between women as a gamma variable.")

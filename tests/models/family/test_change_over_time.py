@@ -9,6 +9,8 @@ import pytest
 import fitfert as ff
 from benchmarks import changing_fertility, coverage_family
 from benchmarks.populations import Population
+from fitfert.inference.optimiser import Maximum, maximise
+from fitfert.inference.sandwich import aic
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 TRUTH = coverage_family.CHANGING
@@ -69,6 +71,16 @@ def test_the_classic_model_misreads_a_fall_and_fails_the_check_by_period(survey,
     # About 30 parameters, each at a design effect of 1 to 3.
     assert 20 < fit.row("aic").estimate / 2 + fit.row("log_likelihood").estimate < 90
     assert fit.row("women").estimate == (survey.women["marriage_cmc"] < survey.women["interview_cmc"]).sum()
+
+
+def test_the_aic_is_the_same_at_the_end_of_a_tie_as_inside_it():
+    inside = maximise(ff.FamilyBuilding(ff.synthetic_survey(3000), classic=True)._builders()[None]())
+    tie = inside.ties(inside.free)[:, 0]
+    falling = tie < -1e-9
+    theta = inside.theta + tie * (inside.theta[falling] / -tie[falling]).min()
+    end = Maximum(inside.likelihood, np.where(np.abs(theta) < 1e-12, 0, theta))
+    assert np.abs(end.inward).sum() == np.abs(inside.inward).sum() + 1
+    assert aic(end) == pytest.approx(aic(inside), abs=0.01)
 
 
 def test_fits_of_other_women_are_not_compared(nsfg, american):

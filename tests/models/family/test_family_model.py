@@ -267,7 +267,7 @@ def test_worker_processes_give_the_same_fit(synthetic, monkeypatch):
 
 
 def test_a_search_that_stops_short_says_so(synthetic, monkeypatch):
-    monkeypatch.setattr(optimiser, "optimise", lambda likelihood, parameters, start, unit: start)
+    monkeypatch.setattr(optimiser, "optimise", lambda likelihood, parameters, start, *_: start)
     monkeypatch.setattr(optimiser.Maximum, "polished", lambda self: self)
     assert "did not converge" in Classic(synthetic).fit().summary()
 

@@ -19,7 +19,7 @@ def test_every_model_is_described_and_each_citation_has_an_entry(path):
 def test_the_paragraph_follows_the_choices_that_were_made(dhs):
     fit = ff.FamilyBuilding(dhs, "2C,2S,none", classic=True, rest=9, fixed={"beta_15": 0.97}).fit(level=0.9)
     methods = fit.methods()
-    wanted = [f"{len(dhs):,} women", "2C, 2S and none", "beta_15 at 0.97", "v021", "90%", "constant over time"]
+    wanted = [f"{len(dhs):,} women", "2 children; 2 sons; never stop", "beta_15 at 0.97", "v021", "90%", "constant over time"]
     assert [words for words in wanted if words not in methods.paragraph] == []
     assert [words for words in ("lognormal", "failure", "knot", "penal") if words in methods.paragraph] == []
     assert "Under Different Sex Preferences (1987). Demography India 16(2)." in methods
@@ -35,4 +35,5 @@ def test_the_default_family_model_is_described_with_the_additions_that_it_has(sy
 def test_a_table_claims_no_sample_design():
     paragraph = ff.SinghYadava("varanasi").fit("moments").methods().paragraph
     assert "exact moments" in paragraph
+    assert "is given as 1 (40%), 1.75 (60%)" in paragraph
     assert "design" not in paragraph
