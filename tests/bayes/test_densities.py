@@ -33,7 +33,7 @@ def test_the_pymc_likelihood_is_the_frequentist_one(synthetic, evaluate, name, b
     model = MODELS[name](synthetic, by)
     theta, found = evaluate(model.pymc_model(), "theta", "likelihood")
     groups = [build() for build in model._builders(alike=True).values()]
-    assert found == pytest.approx(sum(x.value(row) for x, row in zip(groups, theta, strict=True)), rel=1e-12)
+    assert found == pytest.approx(sum(x.penalised(row) for x, row in zip(groups, theta, strict=True)), rel=1e-12)
 
 
 def test_the_count_likelihood_is_the_distributions(evaluate):

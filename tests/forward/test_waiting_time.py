@@ -99,7 +99,7 @@ def test_a_rule_that_nobody_meets_says_so(rule, horizon):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"rest": None}, "needs a fecundability and a rest"),
+        ({"rest": None}, "needs a fecundability and a postpartum period"),
         ({"horizon": -1}, "horizon"),
         ({"stay_fecund": 1.1}, "stay_fecund"),
         ({"marriage_age": 18}, "does not apply"),
