@@ -14,6 +14,7 @@ from fitfert.report.footnotes import failed_groups
 from fitfert.report.labels import listed
 from fitfert.report.rounding import find, number, phrase
 from fitfert.report.words import rule_in_words
+from fitfert.scenarios.forecast.explain import UNDATED_DEATHS
 
 Sentences = Callable[[Analysis], Iterator[str]]
 _LEAST_SHARE = 0.005
@@ -182,6 +183,8 @@ def backtest(analysis: Analysis) -> Iterator[str]:
         f"{phrase(model, 'births per woman')}, the women had {phrase(seen)}, and rates frozen at the cut give "
         f"{number(frozen)}. Summed over ages, the forecast missed by {number(own)} and frozen rates by {number(rival)}."
     )
+    if UNDATED_DEATHS in result.notes:
+        yield UNDATED_DEATHS
     if not model["lower"] <= seen["estimate"] <= model["upper"]:
         yield "What happened lies outside that forecast's interval, so the intervals below may be too narrow."
     if own["estimate"] > rival["estimate"]:

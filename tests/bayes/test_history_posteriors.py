@@ -32,11 +32,13 @@ def fit(synthetic):
 def test_the_family_posterior_agrees_with_its_likelihood_fit(synthetic, family, fit, sound, agree):
     agree(sound(family), fit, ["pi", "pi_first", "rest_mean", "marriage_mean", "boy_mortality"])
     agree(family, fit, ["beta"], spread=None)
-    # The fit's errors treat a share at 0 as free to fall below it, which no posterior does. β's deviation is
-    # therefore that of the fit without the empty rules.
+    # The fit's errors treat a share at 0 as free to fall below it, which no posterior does. The deviations of
+    # β and the TFR are therefore those of the fit without the empty rules.
     shares = fit.tidy().query("term == 'share' and estimate > 0")
-    agree(family, ff.FamilyBuilding(synthetic, shares["rule"].tolist()).fit(), ["beta"])
-    agree(ff.project(family), ff.project(fit), ["tfr"])
+    followed = ff.FamilyBuilding(synthetic, shares["rule"].tolist()).fit()
+    agree(family, followed, ["beta"])
+    agree(ff.project(family), ff.project(fit), ["tfr"], spread=None)
+    agree(ff.project(family), ff.project(followed), ["tfr"])
     assert family.gof().p_value > 0.01
 
 
@@ -69,13 +71,13 @@ def test_a_posteriors_intervals_cover_the_whole_of_a_tie(fast, fit):
 @pytest.mark.lengthy
 def test_scenarios_are_paired_by_draw_and_give_probabilities(family, tmp_path):
     family.save(tmp_path / "posterior.json")
-    found = ff.project(ff.load(tmp_path / "posterior.json"), ["2C", "3C"], years=(2020, 2030))
+    found = ff.project(ff.load(tmp_path / "posterior.json"), ["2C", "3C", "2C:no-failure"], years=(2020, 2030))
     two, three, difference = (
         found.row(term, rule=rule) for term, rule in [("tfr", "2C"), ("tfr", "3C"), ("tfr_difference", "3C")]
     )
     assert difference.estimate == pytest.approx(three.estimate - two.estimate)
     assert difference.se < 0.6 * np.hypot(two.se, three.se)
-    assert [found.probability("nrr<1", rule=rule, year=2030) for rule in ("2C", "3C")] == [1, 0]
+    assert [found.probability("nrr<1", rule=rule, year=2030) for rule in ("2C:no-failure", "3C")] == [1, 0]
     matrix = ff.birth_matrix(family, "2C", marriage_ages=[18])
     assert matrix.lower.loc[20, 18] < matrix.loc[20, 18] < matrix.upper.loc[20, 18]
 

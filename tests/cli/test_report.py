@@ -16,7 +16,8 @@ def test_the_demo_recovers_its_truth_and_writes_the_report(run, tmp_path):
     content = json.loads(out)
     rows = pd.DataFrame(content["estimates"])
     assert {"pi", "beta", "share", "delta", "rho_ratio", "tfr"} <= set(rows["term"])
-    assert ((rows["estimate"] - rows["truth"]).abs() < rows["upper"] - rows["lower"]).all()
+    known = rows[rows["term"] != "rho"]  # the truth's chance of conceiving differs between women and years
+    assert ((known["estimate"] - known["truth"]).abs() < known["upper"] - known["lower"]).all()
     assert any(note.startswith("Synthetic data") for note in content["notes"])
     assert "Wrote report.html" in err
     page = read(tmp_path / "report.html")
@@ -27,9 +28,10 @@ def test_the_demo_recovers_its_truth_and_writes_the_report(run, tmp_path):
 def test_a_poor_fit_is_among_the_findings(run, tmp_path, data):
     out, _ = run(f"report '{data}/wfs-colombia-1976' -o colombia.html")
     page = read(tmp_path / "colombia.html")
-    findings = page[page.index('id="findings"') : page.index("<nav")]
+    findings = page[page.index('id="overview"') : page.index('id="appendix"')]
     assert "total fertility was 4.54" in findings
-    assert "The model fits poorly" in findings
+    assert findings.count("The family model fits poorly") == 1
+    assert "the backtest counts every child as living" in findings
     assert "no clear evidence of a deficit of girls" in findings
     assert str(data) not in page
     assert not out
@@ -49,7 +51,7 @@ def test_posteriors_are_named_and_come_with_their_diagnostics(run, tmp_path, dat
     page = read(tmp_path / "report.html")
     assert "quadratic approximation" in page
     assert "Sampling: 4 chains of 20 draws" in page
-    assert "The effective sample size is only" in page[: page.index("<nav")]
+    assert "The effective sample size is only" in page[: page.index('id="appendix"')]
     assert "--bayes --approximate --draws 20 --seed 5" in page
 
 

@@ -8,11 +8,17 @@ import numpy as np
 
 from fitfert.models.family.specification import FamilySpecification
 from fitfert.scenarios.forecast.backtest import FROZEN_MONTHS
+from fitfert.scenarios.forecast.cut import has_undated_deaths
 from fitfert.scenarios.forecast.measures import OLDEST_NEEDED
 from fitfert.scenarios.forecast.plans import Plan
 from fitfert.scenarios.forecast.present import COHORTS, Present
 from fitfert.survey.data import Survey
 from fitfert.survey.direct.quality import data_quality
+
+UNDATED_DEATHS = (
+    "The file has no ages at death, so who was alive at the cut is unknown, and the backtest counts every child as "
+    "living."
+)
 
 
 def scenarios(plans: Sequence[Plan], spec: FamilySpecification) -> list[str]:
@@ -64,13 +70,16 @@ def coverage(present: Present, no_rates: str | None) -> list[str]:
     return notes
 
 
-def backtest(cut: int) -> list[str]:
-    return [
+def backtest(survey: Survey, cut: int) -> list[str]:
+    notes = [
         f"The histories were cut {cut} years before the interview, and only what was known then was fitted. The "
         f"rates are means over those years. Frozen rates are those of the {FROZEN_MONTHS // 12} years before the cut.",
         "backtest_error is 5 × the sum over age groups of the gap from the observed rate, in births per woman. It "
         "includes the observed rates' own sampling error.",
     ]
+    if has_undated_deaths(survey):
+        notes.append(UNDATED_DEATHS)
+    return notes
 
 
 def displacement(survey: Survey) -> list[str]:

@@ -230,7 +230,7 @@ def _backtest(survey: Survey, given: Fit | None, by: str | None, plan: Plan, yea
         kind="backtest",
         title=f"Backtest of {survey.name}, over its last {years} years",
         _table=tidy_table(rows),
-        _remarks=(*grouped_notes(fit.by, notes), *explain.backtest(years), *survey.notes),
+        _remarks=(*grouped_notes(fit.by, notes), *explain.backtest(survey, years), *survey.notes),
         warnings=_announced([*fit.warnings, *failures, *explain.displacement(survey)]),
         by=fit.by,
     )

@@ -19,7 +19,14 @@ def test_every_model_is_described_and_each_citation_has_an_entry(path):
 def test_the_paragraph_follows_the_choices_that_were_made(dhs):
     fit = ff.FamilyBuilding(dhs, "2C,2S,none", classic=True, rest=9, fixed={"beta_15": 0.97}).fit(level=0.9)
     methods = fit.methods()
-    wanted = [f"{len(dhs):,} women", "2 children; 2 sons; never stop", "beta_15 at 0.97", "v021", "90%", "constant over time"]
+    wanted = [
+        f"{len(dhs):,} women",
+        "2 children; 2 sons; never stop",
+        "beta_15 at 0.97",
+        "v021",
+        "90%",
+        "constant over time",
+    ]
     assert [words for words in wanted if words not in methods.paragraph] == []
     assert [words for words in ("lognormal", "failure", "knot", "penal") if words in methods.paragraph] == []
     assert "Under Different Sex Preferences (1987). Demography India 16(2)." in methods

@@ -9,6 +9,7 @@ import fitfert as ff
 from benchmarks.populations import INTERVIEW, Population
 from fitfert.cli.main import main
 from fitfert.scenarios.forecast.cut import cut_survey
+from fitfert.scenarios.forecast.explain import UNDATED_DEATHS
 from fitfert.survey.data import birth_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
@@ -79,9 +80,15 @@ def test_a_steady_fall_is_forecast_better_than_by_frozen_rates():
     )
 
 
-def test_a_file_that_cannot_be_cut_is_refused(survey):
-    with pytest.raises(ff.InputError, match="alive at the cut"):
-        ff.forecast(replace(survey, births=survey.births.drop(columns="death_age")), backtest=5)
+def test_deaths_with_no_dates_do_not_reach_the_forecast(survey, fit, backtest):
+    undated = replace(survey, births=survey.births.drop(columns="death_age"))
+    unrecorded = replace(survey, births=survey.births.drop(columns=["alive", "death_age"]))
+    found, expected = (ff.forecast(x, fit, backtest=5) for x in (undated, unrecorded))
+    pd.testing.assert_frame_equal(found.tidy(), expected.tidy())
+    assert [UNDATED_DEATHS in x.notes for x in (found, expected, backtest)] == [True, False, False]
+
+
+def test_a_sample_of_wives_is_refused(survey):
     with pytest.raises(ff.InputError, match="all women"):
         ff.forecast(replace(survey, sample="ever_married"), backtest=5)
 
