@@ -12,15 +12,12 @@ import fitfert as ff
 
 def main() -> None:
     warnings.simplefilter("ignore", ff.FitWarning)  # the figures show them
-    truth = ff.SyntheticTruth(rules="2C=0.4,3C=0.1,1S2C=0.25,2S=0.15,none=0.1")
-    survey = ff.synthetic_survey(60_000, states=6, seed=1, truth=truth)
-    fit = ff.FamilyBuilding(survey, rules="2C,3C,1S2C,2S,none").fit()
-    scenarios = ff.project(fit, ["fitted", "1S2C", "2C"], country="India", years=(2025, 2055))
+    survey = ff.synthetic_survey(60_000, states=6, seed=1)
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(10.8, 4.4), layout="constrained")
     figure.get_layout_engine().set(wspace=0.06)
     ff.Feticide(survey, by="state").fit().plot(earlier=["first", "FF"], ax=left)
-    scenarios.plot(ax=right)
+    ff.forecast(survey).plot(ax=right)
     drawn = io.BytesIO()
     figure.savefig(drawn, dpi=130)
     Image.open(drawn).convert("RGB").quantize(128).save(Path(__file__).with_suffix(".png"), optimize=True)

@@ -183,12 +183,12 @@ def backtest(analysis: Analysis) -> Iterator[str]:
         f"{phrase(model, 'births per woman')}, the women had {phrase(seen)}, and rates frozen at the cut give "
         f"{number(frozen)}. Summed over ages, the forecast missed by {number(own)} and frozen rates by {number(rival)}."
     )
-    if UNDATED_DEATHS in result.notes:
-        yield UNDATED_DEATHS
     if not model["lower"] <= seen["estimate"] <= model["upper"]:
         yield "What happened lies outside that forecast's interval, so the intervals below may be too narrow."
     if own["estimate"] > rival["estimate"]:
         yield "On this survey, then, the forecast did no better than frozen rates."
+    if UNDATED_DEATHS in result.notes:
+        yield UNDATED_DEATHS
 
 
 def _group_rows(result: Result | None, term: str, **keys: Any) -> list[tuple[str, Any]]:

@@ -72,6 +72,8 @@ def fan(view: View) -> Chart:
     past = beside["term"].str.startswith("past_").astype(bool)
     if past.any():
         remark += " Each direct rate is of five years."
+    if not past.all():
+        remark += " The UN's figures are for the whole of the country that is projected."
     settings: dict[str, Any] = vars(curves) | {
         "remark": remark,
         "title": curves.title.removesuffix(": trend continued"),
