@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs examples bench studies
+.PHONY: demo test test-long lint docs examples bench studies
 
 demo: $(VENV)/.installed
 	$(BIN)/fitfert demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --durations 15
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --durations 15 -m "not lengthy"
+
+test-long: $(VENV)/.installed-dev
+	$(BIN)/pytest -m lengthy
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -42,6 +42,13 @@ def test_the_family_posterior_agrees_with_its_likelihood_fit(synthetic, family, 
     assert family.gof().p_value > 0.01
 
 
+def test_a_short_chain_on_the_exact_likelihood_agrees_with_its_fit(agree):
+    model = ff.FamilyBuilding(ff.synthetic_survey(3000), "2C,3C,1S2C,2S,none")
+    posterior = model.sample(draws=200, tune=150, chains=1)
+    assert "approximation" not in posterior.title
+    agree(posterior, model.fit(), ["pi", "pi_first", "rest_mean", "pi_spread"])
+
+
 @pytest.mark.lengthy
 def test_the_fast_approximation_agrees_with_nuts(fast, family, agree):
     agree(fast, family, ["pi", "pi_first", "rest_mean", "beta"])
