@@ -14,7 +14,7 @@ import numpy as np
 
 import fitfert as ff
 from benchmarks.study import covers, replicate, report
-from fitfert.models.feticide.sexes import is_recent
+from fitfert.models.feticide.sexes import RECENT_YEARS, is_recent
 
 DATA = Path(os.environ.get("FITFERT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SURVEYS = {"Colombia": "wfs-colombia-1976", "DHS practice data": "dhs-model/women.dta"}
@@ -47,6 +47,21 @@ def sex_ratio(survey, among=1):
     return 100 * share / (1 - share)
 
 
+def period_weights(survey):
+    """Weights for the recent births, which count every age of mother equally, as a TFR does.
+
+    A survey holds more births of young mothers, and so of low orders, than a completed cohort has. Selection
+    depends on the order, so only with these weights is the data's sex ratio the quantity that is projected.
+    """
+    born, interview, weight = (survey.women[name].to_numpy() for name in ("dob_cmc", "interview_cmc", "weight"))
+    age_starts = born[:, None] + 60 * np.arange(11)
+    first = np.maximum(age_starts, interview[:, None] - 12 * RECENT_YEARS)
+    last = np.minimum(age_starts + 60, interview[:, None])
+    exposure = weight @ np.maximum(last - first, 0)
+    age_group = ((survey.births["birth_cmc"].to_numpy() - born[survey.births["woman"]]) // 60).astype(int)
+    return is_recent(survey) / np.maximum(exposure[age_group], 1)
+
+
 def selection_tests(survey):
     """Whether each 5% test of the models of selection rejects."""
     delta = ff.Feticide(survey).fit().row("delta", earlier="all")
@@ -57,16 +72,17 @@ def selection_tests(survey):
     }
 
 
-def projected(survey, classic=False):
+def projected(survey, **options):
     """What the family model with δ projects, beside the data's own sex ratio.
 
     Under selection the ratio rises as families shrink, so only the classic model should give the data's own.
     """
-    found = ff.project(ff.FamilyBuilding(survey, feticide=True, classic=classic).fit())
+    found = ff.project(ff.FamilyBuilding(survey, feticide=True, **options).fit())
     effect = found.row("preference_effect", rule="fitted")
     return {
-        "data": sex_ratio(survey),
-        "recent": sex_ratio(survey, is_recent(survey)),
+        "all births": sex_ratio(survey),
+        "recent births": sex_ratio(survey, is_recent(survey)),
+        "period rates": sex_ratio(survey, period_weights(survey)),
         "projected": found.row("srb", rule="fitted").estimate,
         "effect": effect.estimate,
         "finds missing girls": bool(found.row("missing_per_1000_births", rule="fitted").lower > 0),
@@ -89,12 +105,10 @@ def synthetic(seed):
 
 
 def report_ratio(found):
-    gap = found["projected"] - found["data"]
-    print(
-        f"  boys per 100 girls: {found['projected'].mean():.2f} projected, {found['data'].mean():.2f} in the data, "
-        f"a gap of {gap.mean():+.2f} ± {gap.sem():.2f} (target: within 0.5)",
-        flush=True,
-    )
+    print(f"  boys per 100 girls: {found['projected'].mean():.2f} projected (target: within 0.5 of the data's)")
+    for name in ("all births", "recent births", "period rates"):
+        gap = found["projected"] - found[name]
+        print(f"    {name:<14}{found[name].mean():7.2f}, a gap of {gap.mean():+.2f} ± {gap.sem():.2f}", flush=True)
 
 
 def main(replicates=200):

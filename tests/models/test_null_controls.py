@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks import null_controls
 from benchmarks.null_controls import redrawn
+from fitfert.core.composition import CLASSES
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 
@@ -30,11 +31,15 @@ def test_the_models_of_selection_find_none(survey):
 def test_the_family_model_finds_no_selection_and_no_preference(survey):
     found = pd.DataFrame([null_controls.projected(redrawn(survey, seed)) for seed in range(2)])
     # δ is from recent births, and one sample's recent births differ from all its births by chance.
-    assert found["projected"].mean() == pytest.approx(found["recent"].mean(), abs=1)
+    assert found["projected"].mean() == pytest.approx(found["recent births"].mean(), abs=1)
     assert found[["finds missing girls", "finds sex preference"]].sum().tolist() == [0, 0]
 
 
 def test_simulated_selection_is_projected_at_the_datas_ratio(colombia):
-    found = null_controls.projected(redrawn(colombia, 0, delta=0.5), classic=True)
-    assert found["data"] > 112
-    assert found["projected"] == pytest.approx(found["recent"], abs=1)
+    # One draw of the sexes leaves an error of 3 boys per 100 girls, so δ is given and the data's ratio is a mean.
+    weights = null_controls.period_weights(colombia)
+    ratio = np.mean([null_controls.sex_ratio(redrawn(colombia, seed, delta=0.5), weights) for seed in range(200)])
+    deltas = {f"delta[{name}]": 0.5 if name in ("0M1F", "0M2+F") else 0 for name in CLASSES}
+    found = null_controls.projected(redrawn(colombia, 0, delta=0.5), classic=True, fixed=deltas)
+    assert ratio > 112
+    assert found["projected"] == pytest.approx(ratio, abs=1)
