@@ -1,11 +1,11 @@
 """How the forecast's assumptions were chosen: ``python -m benchmarks.forecast_settings [POPULATIONS]``.
 
 Only simulated populations are used, and none of those on which `forecasts.py` reports. The damping is that with the
-least error in years 5 and 10 together. `first_error` is the error of year 1 that the survey's own does not explain.
+least error in years 5 and 10 together, and the jump-off's months those with the least in year 1. The deviations are
+the narrowest whose 80% intervals cover at least 80% of the time in every year shown.
 """
 
 import sys
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -14,14 +14,19 @@ import fitfert as ff
 from benchmarks.populations import varied
 from benchmarks.study import replicate
 from fitfert.scenarios.forecast.batch import Batch
-from fitfert.scenarios.forecast.future import Outlook
+from fitfert.scenarios.forecast.future import ERROR_YEARS, Outlook
 from fitfert.scenarios.forecast.measures import age_rates
 from fitfert.scenarios.forecast.plans import Plan
 
 FIRST_SEED, YEARS = 10_000, 10
-DAMPINGS = list(product((0, 4, 8, 16, 32), (0, 4, 16)))
-SCALES = np.array([0, 0.5, 0.75, 1, 1.33, 1.67])
+DAMPINGS = list(product((0, 4, 8, 16), (0, 4, 16)))
+MONTHS = (0, 12, 24, 36)
+FIRST_ERRORS = (0, 0.01, 0.02, 0.03, 0.045)
+SCALES = (0.6, 0.8, 1, 1.2, 1.6)
 """Multiples of the deviations of the random walks."""
+OUTLOOKS = {f"{x} years of the trend in shares, {y} of that in π": Outlook(x, y) for x, y in DAMPINGS} | {
+    f"a jump-off from {months} months": Outlook(jump_off_months=months) for months in MONTHS
+}
 
 
 def one(seed):
@@ -38,27 +43,30 @@ def one(seed):
         return uncertainty.summarise(np.log(5 * age_rates(totals).sum(axis=-1)))
 
     found = {}
-    for shares, pi in DAMPINGS:
-        rates = age_rates(batch(Outlook(shares, pi)).centre()[0])
-        found[shares, pi] = np.log(rates.sum(axis=1) / truth.sum(axis=1))
-    whole, survey_alone = log_tfr(Outlook()), log_tfr(replace(Outlook(), deviations=(0,) * 5))
-    variances = survey_alone.se**2 + np.outer(SCALES**2, whole.se**2 - survey_alone.se**2)
-    return found | {"z": (whole.estimate - np.log(5 * truth.sum(axis=1))) / np.sqrt(variances)}
+    for name, outlook in OUTLOOKS.items():
+        found[name] = np.log(age_rates(batch(outlook).centre()[0]).sum(axis=1) / truth.sum(axis=1))
+    walks, neither = log_tfr(Outlook(first_error=0)), log_tfr(Outlook(first_error=0, deviations=(0,) * 5))
+    error = walks.estimate - np.log(5 * truth.sum(axis=1))
+    return found | {"error": error, "survey": neither.se**2, "walks": walks.se**2 - neither.se**2}
 
 
 def main(populations=48):
     found = replicate(one, populations)
     print(f"{populations} populations: the root mean square error of the TFR, in per cent (and its bias)")
-    for shares, pi in DAMPINGS:
-        errors = 100 * np.array(found[shares, pi].tolist())
+    for name in OUTLOOKS:
+        errors = 100 * np.array(found[name].tolist())
         cells = (
             f"year {y}: {np.sqrt((errors[:, y - 1] ** 2).mean()):.1f} ({errors[:, y - 1].mean():+.1f})"
             for y in (1, 5, 10)
         )
-        print(f"  {shares} years of the trend in shares, {pi} of that in π: {', '.join(cells)}")
-    print("How often 80% intervals hold the TFR of years 1, 3, 5 and 10, at multiples of the present deviations")
-    for scale, covered in zip(SCALES, (np.abs(found["z"].tolist()) < 1.31).mean(axis=0), strict=True):
-        print(f"  {scale}: {', '.join(f'{covered[y - 1]:.0%}' for y in (1, 3, 5, 10))}")
+        print(f"  {name}: {', '.join(cells)}")
+    print("How often 80% intervals hold the TFR of years 1, 3, 5 and 10")
+    error, survey, walks = (np.array(found[name].tolist()) for name in ("error", "survey", "walks"))
+    fading = np.exp(-(np.arange(YEARS) + 0.5) / ERROR_YEARS)
+    for first, scale in product(FIRST_ERRORS, SCALES):
+        covered = (np.abs(error) < 1.31 * np.sqrt(survey + (first * fading) ** 2 + scale**2 * walks)).mean(axis=0)
+        shares = ", ".join(f"{covered[y - 1]:.0%}" for y in (1, 3, 5, 10))
+        print(f"  a first error of {first}, and {scale} times the present deviations: {shares}")
 
 
 if __name__ == "__main__":

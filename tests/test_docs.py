@@ -33,7 +33,7 @@ def test_the_tutorial_ends_in_finished_tables(tmp_path):
     assert f"```csv\n{(tmp_path / 'srs.csv').read_text()}```" in TUTORIAL.read_text("utf-8")
     (table,) = docx.Document(tmp_path / "table1.docx").tables
     assert "0 sons, 2 daughters" in [row.cells[0].text for row in table.rows]
-    assert "Survey & SRS table" in (tmp_path / "table2.tex").read_text("utf-8")
+    assert re.search(r"& Survey & .*SRS table", (tmp_path / "table2.tex").read_text("utf-8"))
 
 
 def test_stale_output_is_noticed():

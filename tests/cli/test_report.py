@@ -21,7 +21,7 @@ def test_the_demo_recovers_its_truth_and_writes_the_report(run, tmp_path):
     assert any(note.startswith("Synthetic data") for note in content["notes"])
     assert "Wrote report.html" in err
     page = read(tmp_path / "report.html")
-    assert "Estimates beside the truth" in page
+    assert "Estimates beside the known truth" in page
     assert "fitfert demo --women 8000 --seed 2 --output report.html" in page
 
 

@@ -56,8 +56,10 @@ class Batch:
         ages = np.arange(COHORTS[0] - horizon, END_AGE)
         self._ends = 4 * np.where(ages < COHORTS[0], horizon, END_AGE - ages)
         date = 1900 + (survey_cmc(survey) - 1) / 12
-        self._future = Future(spec, self._estimates, self._families, ages, date, outlook or Outlook())
+        outlook = outlook or Outlook()
+        self._future = Future(spec, self._estimates, self._families, ages, date, outlook)
         self.everyone = self._some = Present(survey, spec, self._families, factor)
+        self.jump_off = self.everyone.jump_off(estimates, outlook.jump_off_months)
         if len(survey) > 2 * _ROUGH_WOMEN:
             chosen = self._rng.random(len(survey)) < _ROUGH_WOMEN / len(survey)
             self._some = Present(survey.subset(chosen), spec, self._families, factor[chosen])
@@ -68,7 +70,7 @@ class Batch:
         future = self._future
         paths = [future.path(row, shocks, plan.held) for plan in self._plans]
         habits = [future.habits(row, path, plan) for path, plan in zip(paths, self._plans, strict=True)]
-        realised = future.realised(row, shocks)[..., None]
+        realised = future.realised(row, shocks, self.jump_off)[..., None]
 
         def follow(present: Present, start: Start, weight: Array) -> list[Totals]:
             single, women, born, found = present.single(weight), present.women(weight), present.births(weight), []

@@ -9,12 +9,14 @@ import numpy as np
 from fitfert.models.family.specification import FamilySpecification
 from fitfert.scenarios.forecast.backtest import FROZEN_MONTHS
 from fitfert.scenarios.forecast.cut import has_undated_deaths
+from fitfert.scenarios.forecast.future import Outlook
 from fitfert.scenarios.forecast.measures import OLDEST_NEEDED
 from fitfert.scenarios.forecast.plans import Plan
 from fitfert.scenarios.forecast.present import COHORTS, Present
 from fitfert.survey.data import Survey
 from fitfert.survey.direct.quality import data_quality
 
+_NOTABLE_JUMP_OFF = 0.03
 UNDATED_DEATHS = (
     "The file has no ages at death, so who was alive at the cut is unknown, and the backtest counts every child as "
     "living."
@@ -68,6 +70,16 @@ def coverage(present: Present, no_rates: str | None) -> list[str]:
     elif oldest < COHORTS[-1]:
         notes.append(f"No woman is over {oldest}, so the first years' TFR leaves out the few births at older ages.")
     return notes
+
+
+def jump_off(ratio: float) -> list[str]:
+    """A note, if the forecast's first years were moved enough to matter."""
+    if abs(ratio - 1) < _NOTABLE_JUMP_OFF:
+        return []
+    return [
+        f"The first years are {'raised' if ratio > 1 else 'lowered'} by up to {abs(ratio - 1):.0%}, because the model "
+        f"misses the births of the last {Outlook().jump_off_months} months by that much."
+    ]
 
 
 def backtest(survey: Survey, cut: int) -> list[str]:

@@ -26,7 +26,7 @@ _KNOTS = np.array([-KNOTS[0], 2, 7, 15, YEARS])
 """Years after the survey, between which a walk takes its steps. It starts at the newest knot of the fit."""
 SHOCKS = len(WALKS) * (len(_KNOTS) - 1) + 1
 """Standard normal variables: each walk's steps, and then the model's error at the survey."""
-_ERROR_YEARS = 5
+ERROR_YEARS = 5
 _TIMES = (np.arange(QUARTERS) + 0.5) / 4
 BIRTHS, BOYS, MISSING, BY_ORDER = 0, 1, 2, slice(3, 3 + len(ORDERS))
 """The measures that are counted."""
@@ -44,12 +44,15 @@ class Outlook:
         That of each of `WALKS` over ten years.
     first_error : float
         The deviation of the model's relative error in the births that are due at the survey. It dies away.
+    jump_off_months : int
+        The model's miss of the births of this many months before the interview is the mean of that error.
     """
 
     shares_years: float = 4
     pi_years: float = 16
-    deviations: tuple[float, ...] = (0.6, 0.3, 0.12, 0.12, 0.18)
-    first_error: float = 0.045
+    deviations: tuple[float, ...] = (0.5, 0.25, 0.1, 0.1, 0.15)
+    first_error: float = 0.02
+    jump_off_months: int = 24
 
 
 def _continued(years: float) -> Array:
@@ -85,9 +88,9 @@ class Future:
         """A series by month of age, for each cohort (down), by quarter and by month within it."""
         return np.interp(self._months, np.arange(MONTHS), series, 0, 0).reshape(len(self._months), QUARTERS, QUARTER)
 
-    def realised(self, row: int, shocks: Array) -> Array:
+    def realised(self, row: int, shocks: Array, jump_off: float) -> Array:
         """What turns flows into births, for each cohort in each quarter: β, and the model's error."""
-        error = shocks[-1] * self._outlook.first_error * np.exp(-_TIMES / _ERROR_YEARS)
+        error = (np.log(jump_off) + shocks[-1] * self._outlook.first_error) * np.exp(-_TIMES / ERROR_YEARS)
         return np.asarray(self._by_cohort(self.process.fecund[row]).mean(axis=-1) * np.exp(error))
 
     def path(self, row: int, shocks: Array, held: bool) -> Array:

@@ -13,7 +13,9 @@ from fitfert.forward.families import Families
 from fitfert.forward.flows import QUARTER, QUARTERS, Start, add_scaled, compiled
 from fitfert.inference.estimates import Estimates
 from fitfert.models.family.data import FamilyData
+from fitfert.models.family.recursion import Tables
 from fitfert.models.family.specification import FamilySpecification
+from fitfert.scenarios.forecast.jump_off import jump_off_ratio
 from fitfert.survey.data import Survey
 
 COHORTS = np.arange(15, END_AGE)
@@ -40,7 +42,7 @@ class Present:
 
     def __init__(self, survey: Survey, spec: FamilySpecification, families: Families, factor: Array) -> None:
         women, births = survey.women, survey.births
-        interview = women["interview_cmc"].to_numpy(int)
+        self._interview = interview = women["interview_cmc"].to_numpy(int)
         age = interview - women["dob_cmc"].to_numpy(int)
         self.cohort, self.weight, self._factor = age // 12 - COHORTS[0], women["weight"].to_numpy(float), factor
         mother = births["woman"].to_numpy()
@@ -87,11 +89,18 @@ class Present:
         """The share of each cohort that is single and childless."""
         return self._per_woman(weight, self._factor - self._begun)
 
+    def _tables(self, values: dict[str, float]) -> Tables:
+        shares = np.array([block.columns(values) for block in self._spec.shares_at_knots])
+        return self._data.tables(values, shares)[0]
+
+    def jump_off(self, estimates: Estimates, months: int) -> float:
+        """The births of the last `months`, over those that the central estimates expected."""
+        centre = dict(zip(estimates.names, estimates.centre, strict=True))
+        return jump_off_ratio(self._recursion, self._tables(centre), self._interview, months)
+
     def start(self, estimates: Estimates, row: int) -> Callable[[Array], Start]:
         """The state under one row of the estimates, as a function of the women's weights."""
-        values = dict(zip(estimates.names, estimates.values[row], strict=True))
-        shares = np.array([block.columns(values) for block in self._spec.shares_at_knots])
-        tables, last = self._data.tables(values, shares)[0], self._last
+        tables, last = self._tables(dict(zip(estimates.names, estimates.values[row], strict=True))), self._last
         states, still_open = (x[self._current] for x in self._recursion.at_interview(tables))
         # Her cohort's β will stand for her own, so it is scaled to hers at the interview.
         now, middle = last.start + last.window, 12 * (COHORTS[self._wives[0]] - FIRST_AGE) + 5

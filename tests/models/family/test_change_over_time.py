@@ -105,9 +105,9 @@ def test_no_preference_is_found_where_there_is_none():
 
 def test_births_before_a_union_count(nsfg, american):
     direct = ff.rates(nsfg)
-    found = ff.project(american, country="United States of America", years=(2002, 2003))
+    found = ff.project(american, years=(2020, 2021))
     assert found.row("tfr").estimate == pytest.approx(direct.row("tfr").estimate, rel=0.1)
-    assert found.row("period_tfr", year=2002).estimate == pytest.approx(found.row("tfr").estimate, rel=0.001)
+    assert found.row("period_tfr", year=2020).estimate == pytest.approx(found.row("tfr").estimate, rel=0.001)
     assert found.row("asfr", age="15-19").estimate == pytest.approx(direct.row("asfr", age="15-19").estimate, rel=0.2)
     assert american.row("premarital").lower > 0.3
 

@@ -11,6 +11,7 @@ import fitfert as ff
 from benchmarks import forecast_simulation
 from benchmarks.populations import Population
 from fitfert.inference.estimates import Estimates
+from fitfert.scenarios.forecast.batch import Batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 RULES = "2C,3C,1S2C,2S,none"
@@ -71,6 +72,30 @@ def test_a_population_that_breaks_the_model():
     assert tfr["estimate"].mean() == pytest.approx(5 * truth.sum(axis=1).mean(), rel=0.05)
     missing = found.row("missing_per_1000_births", year=2020)
     assert missing.lower < 0 < missing.upper  # nobody there selects
+
+
+def jump_off(survey, fit):
+    model = fit._model
+    return Batch(survey, np.ones(len(survey)), model.specification, model.estimates[None], [], 1).jump_off
+
+
+def test_a_true_model_needs_no_jump_off(fit):
+    survey, _ = forecast_simulation.simulated(fit, 150_000, 1)
+    assert jump_off(survey, fit) == pytest.approx(1, abs=0.015)  # three errors of a count of 35,000 births
+
+
+def test_the_jump_off_does_not_depend_on_the_scale_of_the_weights(survey, fit):
+    heavier = replace(survey, women=survey.women.assign(weight=1000 * survey.women["weight"]))
+    assert jump_off(heavier, fit) == pytest.approx(jump_off(survey, fit))
+
+
+def test_a_forecast_starts_from_the_latest_births_where_the_model_misses_them():
+    falling = Population().survey(10_000, 0)
+    stationary = ff.FamilyBuilding(falling, classic=True).fit()
+    found, direct = ff.forecast(falling, stationary, horizon=1), ff.rates(falling).row("tfr").estimate
+    assert ff.project(stationary).row("tfr").estimate > 1.12 * direct
+    assert found.row("tfr", year=2020).estimate == pytest.approx(direct, rel=0.05)
+    assert "The first years are lowered" in " ".join(found.notes)
 
 
 def test_intervals_grow_with_future_change(result):
