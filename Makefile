@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/fitfert demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --durations 15 -m "not lengthy"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder --durations 15 -m "not lengthy"
 
 test-long: $(VENV)/.installed-dev
 	$(BIN)/pytest -m lengthy

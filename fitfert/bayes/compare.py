@@ -34,7 +34,7 @@ def compare(posteriors: Mapping[str, Fit]) -> Result:
     --------
     >>> from fitfert import SinghYadava
     >>> models = {"two periods": SinghYadava("varanasi"), "no period": SinghYadava("varanasi", rest=0)}
-    >>> ranked = compare({name: model.sample(draws=500) for name, model in models.items()})
+    >>> ranked = compare({name: model.fit() for name, model in models.items()})
     >>> ranked.tidy()["model"][0]
     'two periods'
     """

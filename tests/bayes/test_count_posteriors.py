@@ -50,6 +50,7 @@ def test_varanasi_agrees_with_a_grid(varanasi, sound):
     assert "R-hat at most 1.0" in varanasi.summary()
 
 
+@pytest.mark.lengthy
 def test_a_pymc_distribution_replaces_a_prior():
     posterior = ff.SinghYadava("varanasi").sample(priors={"alpha": pm.Beta.dist(180, 20)})
     assert_matches(posterior, on_a_grid(lambda a: stats.beta.logpdf(a, 180, 20)))

@@ -55,6 +55,7 @@ def test_an_uncertain_natural_ratio_adds_its_variance():
     assert posterior.row("delta").se == pytest.approx(1 / 106, rel=0.07)
 
 
+@pytest.mark.lengthy
 def test_the_pooled_posterior_agrees_with_a_grid(sound):
     boys, girls = np.array([60, 300, 3, 55]), np.array([40, 290, 0, 60])
     posterior = sound(
@@ -72,6 +73,15 @@ def test_the_pooled_posterior_agrees_with_a_grid(sound):
         sd = np.sqrt(np.average((delta - mean) ** 2, weights=density))
         assert posterior.row("delta", state=state).estimate == pytest.approx(mean, abs=0.1 * sd)
         assert posterior.row("delta", state=state).se == pytest.approx(sd, rel=0.15)
+
+
+def test_a_short_pooled_chain_draws_a_thin_state_towards_the_others():
+    table = pd.DataFrame({"state": list("ABCD"), "boys": [5150, 5140, 5160, 60], "girls": [4850, 4860, 4840, 40]})
+    model = ff.Feticide(table, by="state")
+    pooled, alone = (x.row("delta", state="D") for x in (model.sample(draws=200, tune=200, chains=1), model.fit()))
+    assert alone.estimate == pytest.approx(1 - 1.06 * 40 / 60)
+    assert -0.02 < pooled.estimate < alone.estimate / 2
+    assert pooled.se < alone.se
 
 
 @pytest.mark.lengthy

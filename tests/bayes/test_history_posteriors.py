@@ -96,10 +96,8 @@ def test_the_reconception_posterior_agrees_with_its_likelihood_fit(sound, agree)
     agree(posterior, model.fit(), ["rho", "rho_ratio", "rest_mean"], shift=0.75)
 
 
-@pytest.mark.parametrize(
-    ("model", "term"),
-    [pytest.param(ff.FamilyBuilding, "pi", marks=pytest.mark.lengthy), (ff.Reconception, "rho_ratio")],
-)
+@pytest.mark.lengthy
+@pytest.mark.parametrize(("model", "term"), [(ff.FamilyBuilding, "pi"), (ff.Reconception, "rho_ratio")])
 def test_pooling_draws_alike_states_together(synthetic, model, term):
     model = model(synthetic, by="state")
     posterior = model.sample(approximate=True, draws=500, tune=250)
