@@ -38,11 +38,8 @@ def test_a_notebook_is_stored_without_machine_details(path):
     assert path.stat().st_size < 250_000
 
 
-def marked_if_it_samples(path):
-    return pytest.param(path, id=path.stem, marks=pytest.mark.lengthy if ".sample(" in path.read_text("utf-8") else ())
-
-
-@pytest.mark.parametrize("path", [marked_if_it_samples(path) for path in NOTEBOOKS])
+@pytest.mark.lengthy
+@each_notebook
 def test_a_notebook_runs_and_shows_what_is_stored(path, tmp_path):
     cells, stored = code_cells(execute(path, tmp_path)), code_cells(nbformat.read(path, as_version=4))
     assert [figures(cell) > 0 for cell in cells] == [".plot(" in cell.source for cell in cells]

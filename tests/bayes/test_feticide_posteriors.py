@@ -75,6 +75,7 @@ def test_the_pooled_posterior_agrees_with_a_grid(sound):
         assert posterior.row("delta", state=state).se == pytest.approx(sd, rel=0.15)
 
 
+@pytest.mark.lengthy
 def test_a_short_pooled_chain_draws_a_thin_state_towards_the_others():
     table = pd.DataFrame({"state": list("ABCD"), "boys": [5150, 5140, 5160, 60], "girls": [4850, 4860, 4840, 40]})
     model = ff.Feticide(table, by="state")

@@ -54,18 +54,21 @@ def test_the_fast_approximation_agrees_with_nuts(fast, family, agree):
     agree(fast, family, ["pi", "pi_first", "rest_mean", "beta"])
 
 
+@pytest.mark.lengthy
 def test_the_fast_approximation_is_named_and_agrees_with_the_likelihood_fit(fast, fit, sound, agree):
     assert "approximation" in sound(fast).title
     agree(fast, fit, ["pi", "pi_first", "rest_mean"])
     agree(fast, fit, ["beta"], spread=None)
 
 
+@pytest.mark.lengthy
 def test_a_waiting_time_from_a_posterior_has_the_likelihood_fits_value_and_error(fast, fit):
     found, expected = (ff.waiting_time("2C", x).row("mean") for x in (fast, fit))
     assert found.estimate == pytest.approx(expected.estimate, abs=0.5 * expected.se)
     assert found.se == pytest.approx(expected.se, rel=0.25)
 
 
+@pytest.mark.lengthy
 def test_a_posteriors_intervals_cover_the_whole_of_a_tie(fast, fit):
     pairs = [[x.row("share", rule=rule) for x in (fast, fit)] for rule in ("1S2C", "1S1D", "2S", "2S1D")]
     pairs.append([ff.project(x).row("preference_effect") for x in (fast, fit)])
@@ -107,6 +110,7 @@ def test_pooling_draws_alike_states_together(synthetic, model, term):
     assert pooled["se"].mean() < alone["se"].mean()
 
 
+@pytest.mark.lengthy
 def test_a_posterior_is_no_surer_of_missing_girls_than_the_sexes_allow():
     truth = ff.SyntheticTruth(girl_ratio=1, feticide=0)
     model = ff.FamilyBuilding(ff.synthetic_survey(truth=truth), "2C,2S,none", feticide=True)

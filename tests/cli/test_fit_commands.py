@@ -13,7 +13,7 @@ import fitfert as ff
 
 
 @pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
-@pytest.mark.parametrize("name", ["wfs-colombia-1976", "dhs-model/women.dta"])
+@pytest.mark.parametrize("name", ["wfs-colombia-1976", pytest.param("dhs-model/women.dta", marks=pytest.mark.lengthy)])
 def test_the_main_job(run, data, name):
     out, err = run(f"fit family '{data / name}' --save fit.json")
     assert (out + err).count("fits poorly") == 1

@@ -11,6 +11,7 @@ def read(path):
     return html.unescape(path.read_text("utf-8"))
 
 
+@pytest.mark.lengthy
 def test_the_demo_recovers_its_truth_and_writes_the_report(run, tmp_path):
     out, err = run("demo --women 8000 --seed 2 --format json")
     content = json.loads(out)
@@ -46,6 +47,7 @@ def test_a_births_recode_gives_what_it_can(run, tmp_path, data):
     assert "total fertility was" not in page
 
 
+@pytest.mark.lengthy
 def test_posteriors_are_named_and_come_with_their_diagnostics(run, tmp_path, data):
     run(f"report '{data}/dhs-model/births.dta' --bayes --approximate --draws 20 --seed 5")
     page = read(tmp_path / "report.html")

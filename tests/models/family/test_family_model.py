@@ -194,6 +194,7 @@ def test_wives_who_all_conceived_before_their_union_need_pi_first_given(syntheti
     assert found.row("pi").estimate == pytest.approx(intact.row("pi").estimate, rel=0.02)
 
 
+@pytest.mark.lengthy
 def test_intervals_cover_on_clustered_replicates(completed):
     found = pd.DataFrame([coverage_family.one(seed, completed, 3000, classic=True) for seed in range(30)])
     assert found["converged"].all()
