@@ -1,8 +1,9 @@
 """How the forecast's assumptions were chosen: ``python -m benchmarks.forecast_settings [POPULATIONS]``.
 
 Only simulated populations are used, and none of those on which `forecasts.py` reports. The damping is that with the
-least error in years 5 and 10 together, and the jump-off's months those with the least in year 1. The deviations are
-the narrowest whose 80% intervals cover at least 80% of the time in every year shown.
+least error in years 5 and 10 together, and the months of the jump-off's level those with the least in year 1. Its
+pattern's months and its fading are those with the least error by age in the first five years. The deviations are the
+narrowest whose 80% intervals cover at least 80% of the time in every year shown.
 """
 
 import sys
@@ -14,18 +15,20 @@ import fitfert as ff
 from benchmarks.populations import varied
 from benchmarks.study import replicate
 from fitfert.scenarios.forecast.batch import Batch
-from fitfert.scenarios.forecast.future import ERROR_YEARS, Outlook
+from fitfert.scenarios.forecast.future import Outlook
 from fitfert.scenarios.forecast.measures import age_rates
 from fitfert.scenarios.forecast.plans import Plan
 
 FIRST_SEED, YEARS = 10_000, 10
 DAMPINGS = list(product((0, 4, 8, 16), (0, 4, 16)))
-MONTHS = (0, 12, 24, 36)
 FIRST_ERRORS = (0, 0.01, 0.02, 0.03, 0.045)
 SCALES = (0.6, 0.8, 1, 1.2, 1.6)
 """Multiples of the deviations of the random walks."""
-OUTLOOKS = {f"{x} years of the trend in shares, {y} of that in π": Outlook(x, y) for x, y in DAMPINGS} | {
-    f"a jump-off from {months} months": Outlook(jump_off_months=months) for months in MONTHS
+OUTLOOKS = {
+    **{f"{x} years of the trend in shares, {y} of that in π": Outlook(x, y) for x, y in DAMPINGS},
+    **{f"a jump-off level from {x} months": Outlook(level_months=x) for x in (0, 12, 24, 36)},
+    **{f"its pattern by age from {x} months": Outlook(pattern_months=x) for x in (0, 60, 120)},
+    **{f"fading in {x} years": Outlook(error_years=x) for x in (5, 10, 20)},
 }
 
 
@@ -44,13 +47,15 @@ def one(seed):
 
     found = {}
     for name, outlook in OUTLOOKS.items():
-        found[name] = np.log(age_rates(batch(outlook).centre()[0]).sum(axis=1) / truth.sum(axis=1))
+        rates = age_rates(batch(outlook).centre()[0])
+        found[name] = np.log(rates.sum(axis=1) / truth.sum(axis=1))
+        found[f"{name}, by age"] = np.abs((rates - truth)[:5].sum(axis=0)).sum()
     walks, neither = log_tfr(Outlook(first_error=0)), log_tfr(Outlook(first_error=0, deviations=(0,) * 5))
     error = walks.estimate - np.log(5 * truth.sum(axis=1))
     return found | {"error": error, "survey": neither.se**2, "walks": walks.se**2 - neither.se**2}
 
 
-def main(populations=48):
+def main(populations=144):
     found = replicate(one, populations)
     print(f"{populations} populations: the root mean square error of the TFR, in per cent (and its bias)")
     for name in OUTLOOKS:
@@ -59,10 +64,10 @@ def main(populations=48):
             f"year {y}: {np.sqrt((errors[:, y - 1] ** 2).mean()):.1f} ({errors[:, y - 1].mean():+.1f})"
             for y in (1, 5, 10)
         )
-        print(f"  {name}: {', '.join(cells)}")
+        print(f"  {name}: {', '.join(cells)}; error by age, in births: {found[f'{name}, by age'].mean():.3f}")
     print("How often 80% intervals hold the TFR of years 1, 3, 5 and 10")
     error, survey, walks = (np.array(found[name].tolist()) for name in ("error", "survey", "walks"))
-    fading = np.exp(-(np.arange(YEARS) + 0.5) / ERROR_YEARS)
+    fading = Outlook().fading(np.arange(YEARS) + 0.5)
     for first, scale in product(FIRST_ERRORS, SCALES):
         covered = (np.abs(error) < 1.31 * np.sqrt(survey + (first * fading) ** 2 + scale**2 * walks)).mean(axis=0)
         shares = ", ".join(f"{covered[y - 1]:.0%}" for y in (1, 3, 5, 10))

@@ -98,6 +98,11 @@ class Estimates:
     def centre(self) -> Array:
         return self.solutions[0][0] if self.draws is None else np.asarray(self.draws.mean(axis=0))
 
+    @property
+    def central(self) -> dict[str, float]:
+        """`centre` by name."""
+        return dict(zip(self.names, self.centre.tolist(), strict=True))
+
     def __getitem__(self, name: str) -> Array:
         return self.values[:, self.names.index(name)]
 

@@ -26,7 +26,8 @@ def _forecast(analysis: Analysis) -> str:
     lines = [
         "Each woman's state at the interview is inferred from her history, and her expected births follow from the "
         "family model. Single women and girls marry at the recent rates. The first years are scaled by the ratio of "
-        f"observed to expected births in the {Outlook().jump_off_months} months before the interview."
+        f"observed to expected births in the {Outlook().level_months} months before the interview, and by "
+        f"that ratio's pattern by age in the last {Outlook().pattern_months // 12} years."
     ]
     if not analysis.choices.classic:
         lines.append(

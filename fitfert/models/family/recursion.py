@@ -184,6 +184,23 @@ def _delivered_by(states: Array, sums: Array, corners: Array, weights: Array, mo
     return found
 
 
+@_compiled
+def _hazards_by_age(states: Array, sums: Array, corners: Array, weights: Array, spells: tuple) -> Array:
+    start, first, last, weight = spells
+    found = np.zeros(MONTHS)
+    for j in range(len(start)):
+        before = 0.0
+        for month in range(first[j] - 1, last[j] + 1):
+            by_now = 0.0
+            for corner in range(4):
+                for k in range(states.shape[1]):
+                    by_now += weights[j, corner] * states[j, k] * sums[corners[j, corner] + month, k]
+            if month >= first[j]:
+                found[start[j] + month] += weight[j] * (by_now - before) / max(1 - before, 1e-9)
+            before = by_now
+    return found
+
+
 class _Windows:
     """Where some spells' running sums lie. Each is a weighted mean over two knots and two starting ages."""
 
@@ -298,14 +315,21 @@ class Expectations:
         self._recursion = recursion
         self._windows = _Windows(recursion.spells, recursion.row, recursion.earlier, *recursion._layout)
 
+    def _under(self, tables: Tables) -> tuple[Array, Array, Array, Array]:
+        recursion, windows = self._recursion, self._windows
+        sums = _running_sums(tables.series, tables.beta, windows.rows, recursion._states)
+        return recursion.trace(tables).states, sums, windows.corners, windows.weights
+
     def at(self, tables: Tables) -> Callable[[Array | int], Array]:
         """That chance as a function of the months, which count for no more than she is observed."""
-        recursion, windows = self._recursion, self._windows
-        states = recursion.trace(tables).states
-        sums = _running_sums(tables.series, tables.beta, windows.rows, recursion._states)
+        model, window = self._under(tables), self._recursion.spells.window
+        return lambda months: np.asarray(_delivered_by(*model, np.clip(months, 0, window).astype(np.uint32)))
 
-        def delivered_by(months: Array | int) -> Array:
-            within = np.clip(months, 0, recursion.spells.window).astype(np.uint32)
-            return np.asarray(_delivered_by(states, sums, windows.corners, windows.weights, within))
+    def by_age(self, tables: Tables, first: Array) -> Array:
+        """The weighted deliveries expected in each month of age, from each spell's month `first` until it ends.
 
-        return delivered_by
+        Each month adds its chance of a delivery, given that there has been none before it.
+        """
+        spells = self._recursion.spells
+        last = np.where(spells.length > 0, spells.length, spells.window)
+        return np.asarray(_hazards_by_age(*self._under(tables), (spells.start, first, last, spells.weight)))

@@ -59,7 +59,7 @@ class Batch:
         outlook = outlook or Outlook()
         self._future = Future(spec, self._estimates, self._families, ages, date, outlook)
         self.everyone = self._some = Present(survey, spec, self._families, factor)
-        self.jump_off = self.everyone.jump_off(estimates, outlook.jump_off_months)
+        self.jump_off = self.everyone.jump_off(estimates, outlook.level_months, outlook.pattern_months)
         if len(survey) > 2 * _ROUGH_WOMEN:
             chosen = self._rng.random(len(survey)) < _ROUGH_WOMEN / len(survey)
             self._some = Present(survey.subset(chosen), spec, self._families, factor[chosen])

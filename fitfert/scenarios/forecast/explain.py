@@ -78,7 +78,7 @@ def jump_off(ratio: float) -> list[str]:
         return []
     return [
         f"The first years are {'raised' if ratio > 1 else 'lowered'} by up to {abs(ratio - 1):.0%}, because the model "
-        f"misses the births of the last {Outlook().jump_off_months} months by that much."
+        f"misses the births of the last {Outlook().level_months} months by that much."
     ]
 
 

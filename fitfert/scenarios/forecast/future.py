@@ -18,6 +18,7 @@ from fitfert.forward.sex_ratio import aborted_share, male_share_at_birth
 from fitfert.inference.estimates import Estimates
 from fitfert.models.family.specification import FamilySpecification
 from fitfert.models.family.trend import KNOTS, tilted
+from fitfert.scenarios.forecast.jump_off import JumpOff
 from fitfert.scenarios.forecast.plans import Plan
 
 WALKS = ("size", "son", "pi", "pi_first", "entry")
@@ -26,7 +27,6 @@ _KNOTS = np.array([-KNOTS[0], 2, 7, 15, YEARS])
 """Years after the survey, between which a walk takes its steps. It starts at the newest knot of the fit."""
 SHOCKS = len(WALKS) * (len(_KNOTS) - 1) + 1
 """Standard normal variables: each walk's steps, and then the model's error at the survey."""
-ERROR_YEARS = 5
 _TIMES = (np.arange(QUARTERS) + 0.5) / 4
 BIRTHS, BOYS, MISSING, BY_ORDER = 0, 1, 2, slice(3, 3 + len(ORDERS))
 """The measures that are counted."""
@@ -43,16 +43,24 @@ class Outlook:
     deviations : tuple of float
         That of each of `WALKS` over ten years.
     first_error : float
-        The deviation of the model's relative error in the births that are due at the survey. It dies away.
-    jump_off_months : int
-        The model's miss of the births of this many months before the interview is the mean of that error.
+        The deviation of the model's relative error in the births that are due at the survey.
+    level_months, pattern_months : int
+        The model's misses in so many months before the interview give the mean of that error, and its pattern by age.
+    error_years : float
+        The error dies away exponentially, by a factor of e in this time.
     """
 
     shares_years: float = 4
     pi_years: float = 16
     deviations: tuple[float, ...] = (0.5, 0.25, 0.1, 0.1, 0.15)
     first_error: float = 0.02
-    jump_off_months: int = 24
+    level_months: int = 24
+    pattern_months: int = 120
+    error_years: float = 10
+
+    def fading(self, years: Array) -> Array:
+        """The share of the model's error that is left, so many years after the survey."""
+        return np.asarray(np.exp(-years / self.error_years))
 
 
 def _continued(years: float) -> Array:
@@ -88,9 +96,10 @@ class Future:
         """A series by month of age, for each cohort (down), by quarter and by month within it."""
         return np.interp(self._months, np.arange(MONTHS), series, 0, 0).reshape(len(self._months), QUARTERS, QUARTER)
 
-    def realised(self, row: int, shocks: Array, jump_off: float) -> Array:
+    def realised(self, row: int, shocks: Array, jump_off: JumpOff) -> Array:
         """What turns flows into births, for each cohort in each quarter: β, and the model's error."""
-        error = (np.log(jump_off) + shocks[-1] * self._outlook.first_error) * np.exp(-_TIMES / ERROR_YEARS)
+        ratios = self._by_cohort(np.log(jump_off.level * jump_off.pattern)).mean(axis=-1)
+        error = (ratios + shocks[-1] * self._outlook.first_error) * self._outlook.fading(_TIMES)
         return np.asarray(self._by_cohort(self.process.fecund[row]).mean(axis=-1) * np.exp(error))
 
     def path(self, row: int, shocks: Array, held: bool) -> Array:

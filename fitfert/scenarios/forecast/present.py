@@ -15,7 +15,7 @@ from fitfert.inference.estimates import Estimates
 from fitfert.models.family.data import FamilyData
 from fitfert.models.family.recursion import Tables
 from fitfert.models.family.specification import FamilySpecification
-from fitfert.scenarios.forecast.jump_off import jump_off_ratio
+from fitfert.scenarios.forecast.jump_off import JumpOff, jump_off
 from fitfert.survey.data import Survey
 
 COHORTS = np.arange(15, END_AGE)
@@ -93,10 +93,9 @@ class Present:
         shares = np.array([block.columns(values) for block in self._spec.shares_at_knots])
         return self._data.tables(values, shares)[0]
 
-    def jump_off(self, estimates: Estimates, months: int) -> float:
-        """The births of the last `months`, over those that the central estimates expected."""
-        centre = dict(zip(estimates.names, estimates.centre, strict=True))
-        return jump_off_ratio(self._recursion, self._tables(centre), self._interview, months)
+    def jump_off(self, estimates: Estimates, level_months: int, pattern_months: int) -> JumpOff:
+        """The latest births, over those that the central estimates expected."""
+        return jump_off(self._recursion, self._tables(estimates.central), self._interview, level_months, pattern_months)
 
     def start(self, estimates: Estimates, row: int) -> Callable[[Array], Start]:
         """The state under one row of the estimates, as a function of the women's weights."""

@@ -151,7 +151,7 @@ class _Work:
                 for rows in in_parallel(lambda job: job(), jobs):
                     done.append(rows)
                     advance(number * len(jobs) + len(done), len(groups) * len(jobs))
-                notes = [*explain.coverage(batch.everyone, no_rates), *explain.jump_off(batch.jump_off)]
+                notes = [*explain.coverage(batch.everyone, no_rates), *explain.jump_off(batch.jump_off.level)]
                 yield group, _Outcome(women, *batch.joined(done), not no_rates, notes)
 
 

@@ -81,12 +81,27 @@ def jump_off(survey, fit):
 
 def test_a_true_model_needs_no_jump_off(fit):
     survey, _ = forecast_simulation.simulated(fit, 150_000, 1)
-    assert jump_off(survey, fit) == pytest.approx(1, abs=0.015)  # three errors of a count of 35,000 births
+    level, pattern = jump_off(survey, fit)
+    assert level == pytest.approx(1, abs=0.015)  # three errors of a count of 35,000 births
+    assert pattern[: 12 * 25] == pytest.approx(1, abs=0.02)  # and of 20,000, which each age group under 35 exceeds
+
+
+def test_the_jump_off_finds_the_ages_that_the_model_misses():
+    """Wives under 19 conceive more slowly in this population, and the model has one rate at all ages."""
+    population = Population().unchanging()
+    survey = population.survey(40_000, 0)
+    fit = ff.FamilyBuilding(survey).fit()
+    pattern = jump_off(survey, fit).pattern
+    assert pattern[12 * 7] < 0.95 < 1.01 < pattern[12 * 12]
+    found = ff.forecast(survey, fit, horizon=1).row("asfr", year=2020, age="20-24")
+    assert found.estimate == pytest.approx(1000 * population.coming_rates(1)[0, 1], rel=0.03)
 
 
 def test_the_jump_off_does_not_depend_on_the_scale_of_the_weights(survey, fit):
     heavier = replace(survey, women=survey.women.assign(weight=1000 * survey.women["weight"]))
-    assert jump_off(heavier, fit) == pytest.approx(jump_off(survey, fit))
+    found, expected = jump_off(heavier, fit), jump_off(survey, fit)
+    assert found.level == pytest.approx(expected.level)
+    assert found.pattern == pytest.approx(expected.pattern)
 
 
 def test_a_forecast_starts_from_the_latest_births_where_the_model_misses_them():
