@@ -14,7 +14,8 @@ from pytensor.graph.op import Op
 from fitfert.core.arrays import Array
 from fitfert.inference.likelihood import Likelihood
 from fitfert.inference.optimiser import Maximum, maximise
-from fitfert.inference.sandwich import FEW_CLUSTERS, boundary_limits, design_effects
+from fitfert.inference.sandwich import boundary_limits, design_effects
+from fitfert.survey.design import FEW_CLUSTERS
 
 DESIGN_NOTE = (
     "Design: the likelihood is weighted, and its curvature is then adjusted so that the posterior has the "

@@ -111,10 +111,7 @@ class FeticidePlan:
         noise = pm.Flat("typical_standardised", dims="stratum")
         shifted = pt.linalg.solve_triangular(root, pull + self._mean / self._sd**2, lower=True) + noise
         typical = pm.Deterministic("typical", pt.linalg.solve_triangular(root.T, shifted, lower=False), dims="stratum")
-        prior, mean = (
-            normal_logp(typical - self._mean, self._sd, pt).sum() - pt.log(pt.diag(root)).sum(),
-            typical,
-        )
+        prior, mean = normal_logp(typical - self._mean, self._sd, pt).sum() - pt.log(pt.diag(root)).sum(), typical
         if shares:
             effect = damping * (weight * (estimate - typical)).sum(axis=1)
             effect += pt.sqrt(damping) * pm.Flat("shared_standardised", dims="group")
@@ -145,10 +142,8 @@ class FeticidePlan:
             # The departure is kept apart from the mean, since a tiny one would not survive being added to it.
             departure = variance * own * (estimate - mean) + pt.sqrt(variance) * noise
             eta = pm.Deterministic("log_kept", mean + departure, dims=("group", "stratum"))
-            prior, likelihood = (
-                normal_logp(departure, sd, pt) + pt.log(variance) / 2,
-                self._log_likelihood(eta, odds, pt),
-            )
+            prior = normal_logp(departure, sd, pt) + pt.log(variance) / 2
+            likelihood = self._log_likelihood(eta, odds, pt)
             if options.null_prior:
                 # Where δ is 0 its coordinate is unused. Giving it a standard normal there, which is nearly
                 # what it has otherwise, lets the two cases be summed with no second mode for NUTS to miss.

@@ -128,7 +128,7 @@ class GeneralPlan:
         for name, (groups, _) in self._batches.items():
             for i, group in enumerate(groups):
                 likelihood, theta = self._likelihoods[group].likelihood, draws[name]["theta"][:, :, i]
-                monitored.append(theta.to_numpy()[..., [not p.fixed for p in likelihood.parameters]])
+                monitored.append(theta.to_numpy()[..., likelihood.free])
                 found[group] = self._summary(self._likelihoods[group], flat(theta), rng)
                 if likelihood.design is None and isinstance(likelihood, CellLikelihood):
                     seen = likelihood.counts > 0
@@ -190,12 +190,7 @@ class GeneralPlan:
         notes += close_fit(test) if test else []
         notes += tie_notes([likelihood.names[i] for i in np.flatnonzero(is_tied(adjusted.ties))])
         return GroupFit(
-            likelihood.rows(estimates),
-            estimates,
-            test,
-            tuple(notes),
-            tuple(warnings),
-            likelihood.curves(estimates),
+            likelihood.rows(estimates), estimates, test, tuple(notes), tuple(warnings), likelihood.curves(estimates)
         )
 
     def prior(self, rng: np.random.Generator) -> dict[str | None, list[dict[str, Any]]]:
@@ -206,11 +201,8 @@ class GeneralPlan:
                 likelihood = self._likelihoods[group].likelihood
                 estimates = self._estimates(self._likelihoods[group], theta, rng)
                 rows[group] = likelihood.rows(estimates)
-                if (
-                    cells := likelihood.compare(
-                        np.append(self._likelihoods[group].theta, estimates.centre[theta.shape[1] :])
-                    )
-                ) is None:
+                centre = np.append(self._likelihoods[group].theta, estimates.centre[theta.shape[1] :])
+                if (cells := likelihood.compare(centre)) is None:
                     continue
                 cells = cells.pooled()
                 expected = Uncertainty("draws").summarise(

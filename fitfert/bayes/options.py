@@ -30,12 +30,7 @@ class Sampling:
     null_prior: float = 0.0
 
     def __post_init__(self) -> None:
-        for name, low, high in (
-            ("draws", 10, 100_000),
-            ("tune", 10, 100_000),
-            ("chains", 1, 64),
-            ("seed", 0, 2**53),
-        ):
+        for name, low, high in (("draws", 10, 100_000), ("tune", 10, 100_000), ("chains", 1, 64), ("seed", 0, 2**53)):
             object.__setattr__(self, name, check_count(name, getattr(self, name), low, high))
         check_count("cores", 1 if self.cores is None else self.cores)
         check_number("target_accept", self.target_accept, 0.5, 1)

@@ -14,7 +14,7 @@ from fitfert.bayes.general import GeneralPlan
 from fitfert.bayes.options import Sampling
 from fitfert.bayes.plan import Findings, Plan
 from fitfert.core.caveat import Caveat
-from fitfert.core.result import Result, group_column, tidy_table
+from fitfert.core.result import Result, group_column, keyed, tidy_table
 from fitfert.inference.model import Model, announce, one_thread
 from fitfert.inference.posterior import Posterior
 from fitfert.models.feticide.model import Feticide
@@ -39,7 +39,7 @@ def prior_predictive(model: Model, **given: Any) -> Result:
     return Result(
         kind="prior",
         title=f"Prior predictive check: {model._name} of {model._source}",
-        _table=tidy_table(({by: group} if by else {}) | row for group, rows in groups.items() for row in rows),
+        _table=tidy_table(keyed(by, groups)),
         _remarks=(note, *plan.notes()),
         warnings=tuple(plan.failures),
         by=by,
@@ -58,11 +58,7 @@ def sample(model: Model, **given: Any) -> Posterior:
     diagnostics |= {"chains": options.chains, "draws": options.draws}
     approximate = options.approximate and isinstance(plan, GeneralPlan)
     method = "a fast quadratic approximation to the posterior" if approximate else "NUTS"
-    notes = [
-        *model._likelihood_notes(),
-        "estimate and se are the posterior mean and deviation.",
-        *plan.notes(),
-    ]
+    notes = [*model._likelihood_notes(), "estimate and se are the posterior mean and deviation.", *plan.notes()]
     fields = model._joined(
         found.groups, [*_sampling_warnings(diagnostics), *plan.failures], method, notes, "Posterior predictive check"
     )

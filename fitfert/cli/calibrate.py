@@ -1,6 +1,7 @@
 """`fitfert calibrate`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,9 +13,7 @@ from fitfert.cli.simulate import Women
 from fitfert.cli.units import Rest
 from fitfert.core.errors import InputError
 
-
-def _assumption(help: str, metavar: str | None = None) -> Any:
-    return Option(help=help, metavar=metavar, rich_help_panel="Assumptions")
+_assumption = partial(Option, rich_help_panel="Assumptions")
 
 
 def calibrate(
@@ -29,13 +28,17 @@ def calibrate(
     by_age: Annotated[
         bool, Option("--by-age", help="Fit fecundability in each age group, in place of π and β.")
     ] = False,
-    rest: Annotated[float | None, _assumption("Here, the same as --rest-years. The default is 1.5.")] = None,
-    marriage_mean: Annotated[float | None, _assumption("Mean age at marriage. The default is 17.5.")] = None,
-    marriage_sd: Annotated[float | None, _assumption("Its standard deviation. The default is 3.")] = None,
-    child_mortality: Annotated[float | None, _assumption("The share of children who die. The default is 0.")] = None,
-    assume: Annotated[Path | None, _assumption("A TOML file of parameters, in place of these.", "FILE")] = None,
+    rest: Annotated[float | None, _assumption(help="Here, the same as --rest-years. The default is 1.5.")] = None,
+    marriage_mean: Annotated[float | None, _assumption(help="Mean age at marriage. The default is 17.5.")] = None,
+    marriage_sd: Annotated[float | None, _assumption(help="Its standard deviation. The default is 3.")] = None,
+    child_mortality: Annotated[
+        float | None, _assumption(help="The share of children who die. The default is 0.")
+    ] = None,
+    assume: Annotated[
+        Path | None, _assumption(help="A TOML file of parameters, in place of these.", metavar="FILE")
+    ] = None,
     natural_ratio: Annotated[
-        float | None, _assumption("Boys per 100 girls with no selection. The default is 106, or that of --assume.")
+        float | None, _assumption(help="Boys per 100 girls with no selection. The default is 106, or that of --assume.")
     ] = None,
     women: Women = 200_000,
     seed: Seed = 0,

@@ -40,8 +40,7 @@ def wait(
     fit: Annotated[Path | None, Option(metavar="FILE", help="A saved births or family fit to take them from.")] = None,
     horizon: Annotated[float, Option(metavar="YEARS", help="The years of marriage observed.")] = math.inf,
     stay_fecund: Annotated[
-        str | None,
-        Option(metavar="LIST", help="The chance of staying fecund after each birth: 0.96 or 0.98,0.95."),
+        str | None, Option(metavar="LIST", help="The chance of staying fecund after each birth: 0.96 or 0.98,0.95.")
     ] = None,
     male_share: Annotated[
         float | None, Option(help="The share of births that are boys. The default is 105/205.")
@@ -52,8 +51,7 @@ def wait(
     marriage_age: Annotated[float | None, Option(help="In place of a family fit's marriage schedule.")] = None,
     group: Group = None,
     marriages: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A table of year and marriages: show the couples newly satisfied."),
+        Path | None, Option(metavar="FILE", help="A table of year and marriages: show the couples newly satisfied.")
     ] = None,
     until: Annotated[int | None, Option(metavar="YEAR", help="The last year to show for --marriages.")] = None,
     output: Output = ON_SCREEN,

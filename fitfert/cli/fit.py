@@ -1,6 +1,7 @@
 """`fitfert fit`: one command for each model."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,8 +12,10 @@ from fitfert.cli.examples import epilog
 from fitfert.cli.options import (
     ON_SCREEN,
     By,
+    Classic,
     Output,
     Reading,
+    Rules,
     Seed,
     SurveyPath,
     TableFormat,
@@ -36,12 +39,8 @@ Data = Annotated[
     list[Path], Argument(metavar="FILE...", help="Surveys, a published table, or the name of a bundled table.")
 ]
 NaturalRatio = Annotated[float, Option(help="Boys per 100 girls with no selection.")]
-Classic = Annotated[bool, Option("--classic", help="The stationary model, in which all women are alike.")]
 Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a value. Repeatable.")]
-
-
-def _bayes(*names: str, **settings: Any) -> Any:
-    return Option(*names, **settings, rich_help_panel="Bayesian fit")
+_bayes = partial(Option, rich_help_panel="Bayesian fit")
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,7 @@ def family(
     reading: Reading,
     fitting: FitOptions,
     period: Rest,
-    rules: Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")] = None,
+    rules: Rules = None,
     sterility: Annotated[
         str, Option(metavar="CURVE", help="How β falls with age: gompertz or piecewise.")
     ] = "gompertz",
@@ -179,11 +178,7 @@ def births(
     from fitfert.models.singh_yadava.model import SinghYadava
 
     fitting.check_save(path, reading)
-    choices: dict[str, Any] = {
-        "estimate_rest": estimate_rest,
-        "heterogeneity": heterogeneity,
-        "by": fitting.by,
-    }
+    choices: dict[str, Any] = {"estimate_rest": estimate_rest, "heterogeneity": heterogeneity, "by": fitting.by}
     choices |= {"ages": span("--ages", ages), "married_before": married_before, **table.keywords()}
     model = SinghYadava(_data(path, reading, fitting.by), window, period.years(rest), **choices)
     fitting.run(model, method, uncertain_rest=uncertain_rest)
@@ -254,7 +249,7 @@ def rules(
     path: Annotated[Path, Argument(metavar="TABLE", help="A table of progression ratios, or a bundled one's name.")],
     table: TableFormat,
     fitting: FitOptions,
-    rules: Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")] = None,
+    rules: Rules = None,
     stay_fecund: Annotated[float, Option(help="The chance that a couple who want another child can have one.")] = 0.99,
     where: Annotated[str | None, Option(metavar="CONDITION", help="Use only the rows that meet it.")] = None,
     assume: Annotated[

@@ -1,5 +1,6 @@
 """`fitfert forecast`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,9 +10,7 @@ from fitfert.cli.options import ON_SCREEN, By, Output, Reading, Seed, SurveyPath
 from fitfert.cli.output import show
 from fitfert.core.errors import InputError
 
-
-def _model_option(*names: str, **settings: Any) -> Any:
-    return Option(*names, **settings, rich_help_panel="The model")
+_model_option = partial(Option, rich_help_panel="The model")
 
 
 def forecast(

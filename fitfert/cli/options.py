@@ -1,12 +1,12 @@
 """Options that several commands share. A parameter annotated with one of these groups stands for its fields."""
 
 import dataclasses
-import functools
 import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -35,6 +35,8 @@ SurveyPath = Annotated[
 By = Annotated[
     str | None, Option(metavar="COLUMNS", help="Give results for each value of a column. a,b or a repeat crosses two.")
 ]
+Rules = Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")]
+Classic = Annotated[bool, Option("--classic", help="Fit the classic family model: no trend, and all women alike.")]
 Seed = Annotated[int, Option(min=0, help="The seed of the random numbers.")]
 Printed = Annotated[Format, Option("--format", metavar="FORMAT", help="Print as a table, csv, json or latex.")]
 Level = Annotated[float | None, Option(help="The level of the confidence intervals, such as 0.9. The default is 0.95.")]
@@ -71,14 +73,8 @@ class Output:
 
 
 ON_SCREEN = Output()
-
-
-def _survey_option(*names: str, metavar: str | None = None, help: str) -> Any:
-    return Option(*names, metavar=metavar, help=help, rich_help_panel="Reading a survey")
-
-
-def _table_option(help: str) -> Any:
-    return Option(help=help, rich_help_panel="Reading a table")
+_survey_option = partial(Option, rich_help_panel="Reading a survey")
+_table_option = partial(Option, rich_help_panel="Reading a table")
 
 
 @dataclass(frozen=True)
@@ -128,9 +124,9 @@ class Reading:
 class TableFormat:
     """How to read a published table, where the file itself does not settle it."""
 
-    decimal: Annotated[str | None, _table_option("The decimal mark: . or ,")] = None
-    encoding: Annotated[str | None, _table_option("The text encoding, such as cp1252.")] = None
-    sheet: Annotated[str | None, _table_option("The sheet of a workbook.")] = None
+    decimal: Annotated[str | None, _table_option(help="The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, _table_option(help="The text encoding, such as cp1252.")] = None
+    sheet: Annotated[str | None, _table_option(help="The sheet of a workbook.")] = None
 
     def keywords(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -159,7 +155,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """
     signature, flat = inspect.signature(command, eval_str=True), _flattened(command)
 
-    @functools.wraps(command)
+    @wraps(command)
     def run(**values: Any) -> None:
         given = [x for name, x in values.items() if name != "output_file"]
         paths = [x for each in given for x in (each if isinstance(each, list) else [each]) if isinstance(x, Path)]

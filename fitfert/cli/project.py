@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,17 +18,10 @@ if TYPE_CHECKING:
     from fitfert.survey.data import Survey
 
 SourcePath = Annotated[
-    Path | None,
-    Argument(metavar="FIT", help="A saved family fit or posterior, or a TOML file of parameters."),
+    Path | None, Argument(metavar="FIT", help="A saved family fit or posterior, or a TOML file of parameters.")
 ]
-
-
-def _scenario_option(*names: str, metavar: str, help: str) -> Any:
-    return Option(*names, metavar=metavar, help=help, rich_help_panel="Scenarios")
-
-
-def _population_option(metavar: str | None, help: str) -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel="Population")
+_scenario_option = partial(Option, rich_help_panel="Scenarios")
+_population_option = partial(Option, rich_help_panel="Population")
 
 
 @dataclass(frozen=True)
@@ -53,8 +47,7 @@ class ScenarioOptions:
         str | None, _scenario_option(metavar="NAME", help="The state or column to take from --asfr, such as Rural.")
     ] = None
     reference: Annotated[
-        str | None,
-        _scenario_option(metavar="RULE", help="What differences are from. The default is the first."),
+        str | None, _scenario_option(metavar="RULE", help="What differences are from. The default is the first.")
     ] = None
     convention: Annotated[
         str, _scenario_option(metavar="default|thesis", help="How marital rates and brides are defined.")
@@ -84,26 +77,32 @@ class PopulationOptions:
 
     years: Annotated[
         str | None,
-        _population_option("FIRST-LAST", "Project the population. Without it, cohort rates alone."),
+        _population_option(metavar="FIRST-LAST", help="Project the population. Without it, cohort rates alone."),
     ] = None
-    country: Annotated[str | None, _population_option("NAME", "The default is the survey's, else India.")] = None
+    country: Annotated[
+        str | None, _population_option(metavar="NAME", help="The default is the survey's, else India.")
+    ] = None
     population: Annotated[
-        Path | None, _population_option("FILE", "Your own population by age and sex, in the first year.")
+        Path | None, _population_option(metavar="FILE", help="Your own population by age and sex, in the first year.")
     ] = None
-    life_table: Annotated[Path | None, _population_option("FILE", "Your own life table, by age and sex.")] = None
+    life_table: Annotated[
+        Path | None, _population_option(metavar="FILE", help="Your own life table, by age and sex.")
+    ] = None
     place: Annotated[
-        str | None, _population_option("NAME", "The state or column to take from those two tables, such as Rural.")
+        str | None,
+        _population_option(metavar="NAME", help="The state or column to take from those two tables, such as Rural."),
     ] = None
     mortality_survey: Annotated[
-        Path | None, _population_option("SURVEY", "Make the life table from this survey's child mortality.")
+        Path | None,
+        _population_option(metavar="SURVEY", help="Make the life table from this survey's child mortality."),
     ] = None
     life_expectancy: Annotated[
         list[str] | None,
-        _population_option("YEAR:FEMALE,MALE", "Match mortality to these, as in 2040:78,75. Repeat it for more."),
+        _population_option(
+            metavar="YEAR:FEMALE,MALE", help="Match mortality to these, as in 2040:78,75. Repeat it for more."
+        ),
     ] = None
-    no_widowhood: Annotated[
-        bool, Option("--no-widowhood", help="Let no marriage end.", rich_help_panel="Population")
-    ] = False
+    no_widowhood: Annotated[bool, _population_option("--no-widowhood", help="Let no marriage end.")] = False
 
     def keywords(self, source: Any, table_format: TableFormat, reading: Reading) -> dict[str, Any]:
         """The arguments of `project` that these options stand for."""
@@ -173,8 +172,7 @@ def project(
     reading: Reading,
     path: SourcePath = None,
     ideals: Annotated[
-        Path | None,
-        _scenario_option(metavar="SURVEY", help="Add a scenario from this survey's stated ideals."),
+        Path | None, _scenario_option(metavar="SURVEY", help="Add a scenario from this survey's stated ideals.")
     ] = None,
     method: Annotated[
         str | None, _scenario_option(metavar="closed|monthly", help="How to compute births from stated parameters.")

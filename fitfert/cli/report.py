@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from fitfert.cli.options import By, Format, Output, Printed, Reading, Seed, SurveyPath
+from fitfert.cli.options import By, Classic, Format, Output, Printed, Reading, Rules, Seed, SurveyPath
 from fitfert.cli.output import say, show
 from fitfert.io.output import PAGE, check_destination
 
@@ -30,8 +30,8 @@ def report(
     reading: Reading,
     page: Page = _DEFAULT_PAGE,
     by: By = None,
-    rules: Annotated[str | None, Option(metavar="LIST", help="The stopping rules, as in 2C,1S1D,none.")] = None,
-    classic: Annotated[bool, Option("--classic", help="Fit the classic family model, which has no trend.")] = False,
+    rules: Rules = None,
+    classic: Classic = False,
     bayes: Annotated[bool, Option("--bayes", help="Give posteriors. Groups of --by are pooled.")] = False,
     approximate: Annotated[
         bool, Option("--approximate", help="With --bayes: the fast approximation, as for any large file.")

@@ -25,14 +25,12 @@ def rates(
     path: SurveyPath,
     reading: Reading,
     months: Annotated[
-        int | None,
-        Option(help="The window before interview. DHS uses 36 for fertility and 60 for mortality."),
+        int | None, Option(help="The window before interview. DHS uses 36 for fertility and 60 for mortality.")
     ] = None,
     mortality_months: Annotated[int | None, Option(help="A separate window for child mortality.")] = None,
     variance: Annotated[str, Option(metavar="taylor|jackknife", help="How to estimate errors.")] = "taylor",
     no_fertility: Annotated[
-        bool,
-        Option("--no-fertility", help="Only mortality and the sex ratio, which a births recode can give."),
+        bool, Option("--no-fertility", help="Only mortality and the sex ratio, which a births recode can give.")
     ] = False,
     years: Annotated[str | None, Option(metavar="FIRST-LAST", help="Give rates for each calendar year.")] = None,
     years_before: Annotated[
@@ -47,7 +45,4 @@ def rates(
 
     windows: dict[str, Any] = {"months": months, "mortality_months": mortality_months, "period": period}
     windows |= {"years": span("--years", years) if years else None, "years_before": years_before}
-    show(
-        rates(reading.survey(path, by), **windows, variance=variance, fertility=not no_fertility, by=by),
-        output,
-    )
+    show(rates(reading.survey(path, by), **windows, variance=variance, fertility=not no_fertility, by=by), output)

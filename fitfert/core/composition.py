@@ -22,6 +22,10 @@ def natural_share(ratio: float) -> float:
     return ratio / (100 + ratio)
 
 
+def boys_per_100_girls(male_share: float) -> float:
+    return 100 * male_share / (1 - male_share)
+
+
 def composition_class(sons: ArrayLike, daughters: ArrayLike) -> Array:
     """The position in `CLASSES` of a family with these living children."""
     return np.asarray(3 * np.minimum(sons, 1) + np.minimum(daughters, 2))

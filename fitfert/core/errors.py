@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -41,6 +41,15 @@ def check_count(name: str, value: object, low: int = 1, high: float = math.inf) 
     if not number.is_integer():
         raise InputError(f"{name} must be a whole number, not {value}.")
     return int(number)
+
+
+def check_span(name: str, value: object, unit: str, low: int, high: int) -> tuple[int, int]:
+    """Return the first and the last of a span of whole numbers, each from `low` to `high`."""
+    if isinstance(value, str) or not isinstance(value, Collection) or len(value) != 2:
+        raise InputError(f"{name} takes the first and the last {unit}, as a pair in brackets, not {value!r}.")
+    first, last = value
+    first = check_count(f"The first {unit}", first, low, high)
+    return first, check_count(f"The last {unit}", last, first, high)
 
 
 def check_choice(name: str, value: str, *choices: str) -> str:

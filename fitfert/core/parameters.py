@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fitfert.core.arrays import Array
 from fitfert.core.composition import feticide_by_class
-from fitfert.core.errors import InputError, check_count, check_number, check_shares
+from fitfert.core.errors import InputError, check_number, check_shares, check_span
 from fitfert.core.marriage import MarriageSchedule
 
 GESTATION = 9
@@ -104,8 +104,7 @@ class Reproduction:
             check_number(name, getattr(self, name), 0, 1, hint="It is a share, not a rate per 1,000.")
         if self.feticide is not None:
             feticide_by_class(self.feticide)
-        first = check_count("The first age", self.ages[0], FIRST_AGE, END_AGE - 1)
-        check_count("The last age", self.ages[1], first, END_AGE - 1)
+        first, _ = check_span("ages", self.ages, "age", FIRST_AGE, END_AGE - 1)
         self.fecund_at(first)
         self.married_by(first)
 

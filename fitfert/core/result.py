@@ -55,6 +55,11 @@ def tidy_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(columns)[list(dict.fromkeys([*keys, *NUMBERS, *columns]))]
 
 
+def keyed(by: str | None, groups: Mapping[Any, Iterable[Mapping[str, Any]]]) -> list[dict[str, Any]]:
+    """Every group's rows, each with its group in the column `by` if there is one."""
+    return [{by: group, **row} if by else dict(row) for group, rows in groups.items() for row in rows]
+
+
 def group_column(by: str) -> str:
     """The name under which a grouping column appears: its own, unless a result column has that name."""
     taken = {"term", *NUMBERS, "age", "rule", "year", "sex", "earlier", "after", "flag", "births", "p_value"}

@@ -59,6 +59,15 @@ def cell(value: Any) -> str:
     return printable(str(value)).replace("\n", " ")
 
 
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
+def period_name(first: int, width: int) -> str:
+    """So many whole years from the first, as in `2010-2014`."""
+    return f"{first}-{first + width - 1}" if width > 1 else str(first)
+
+
 def cells(table: pd.DataFrame) -> list[list[str]]:
     """The header and the rows of a table, formatted."""
     rows = table.astype(object).to_numpy().tolist()

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from fitfert.core.arrays import Array
-from fitfert.core.composition import natural_share
+from fitfert.core.composition import boys_per_100_girls, natural_share
 from fitfert.core.errors import InputError
 from fitfert.core.uncertainty import STEP
 from fitfert.forward.births import Schedule, cohort_schedules
@@ -38,7 +38,7 @@ def with_natural_ratio(found: Processes, ratio: float) -> Processes:
         if np.allclose(process.male_share, share, rtol=1e-9, atol=0):
             continue
         if process.uncertainty.kind != "exact" and np.ptp(process.male_share) == 0:
-            own = 100 * process.male_share[0] / (1 - process.male_share[0])
+            own = boys_per_100_girls(process.male_share[0])
             raise InputError(
                 f"The fit was made at a natural ratio of {own:.4g}, and its δ holds at no other. Leave the natural "
                 f"ratio out here, or fit again at {ratio:g}."

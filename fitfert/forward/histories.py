@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +12,11 @@ from fitfert.core.arrays import Array
 from fitfert.core.composition import ABORTION_MONTHS, composition_class
 from fitfert.core.parameters import GESTATION
 from fitfert.core.rules import Rule, family_grid
+from fitfert.core.threads import in_parallel
 from fitfert.forward.birth_intervals import MONTHS, monthly_chance
 
 BLOCK = 20_000
 """Women simulated at a time, which bounds the memory in use."""
-
-Item = TypeVar("Item")
-Done = TypeVar("Done")
 
 
 class KernelTables(NamedTuple):
@@ -183,16 +179,3 @@ def events(model: KernelTables, women: SimulatedWomen, rules: Sequence[Rule]) ->
         return found._replace(woman=found.woman + start)
 
     return Events(*map(np.concatenate, zip(*in_parallel(run, range(0, len(women.keys), BLOCK)), strict=True)))
-
-
-def in_parallel(work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
-    """Results in order, from one thread a core. The kernel releases the interpreter's lock.
-
-    Plain threads are used because numba's own pool is unsafe in a process that later forks, as samplers do.
-    """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(cores)
-    try:
-        yield from pool.map(work, items)
-    finally:
-        pool.shutdown(cancel_futures=True)

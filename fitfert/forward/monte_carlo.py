@@ -13,6 +13,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError, check_count
 from fitfert.core.parameters import FIRST_AGE, GESTATION
 from fitfert.core.rules import Rule, RuleLike
+from fitfert.core.threads import in_parallel
 from fitfert.core.uncertainty import STEP, Uncertainty
 from fitfert.forward import histories
 from fitfert.forward.birth_intervals import MONTHS, factor_nodes, fixed_rest
@@ -202,7 +203,7 @@ class MonteCarlo:
             return np.array(tallies), np.bincount(wed, minlength=_COLUMNS)
 
         counts, wives = np.zeros((len(rules), BATCHES, *shape), np.int64), np.zeros_like(self._wives)
-        for done, (tallies, brides) in enumerate(histories.in_parallel(run, blocks)):
+        for done, (tallies, brides) in enumerate(in_parallel(run, blocks)):
             counts[:, blocks[done][0]] += tallies
             wives[blocks[done][0]] += brides
             if self.progress:

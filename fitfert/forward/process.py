@@ -42,7 +42,7 @@ class Couples:
 
     @property
     def twin(self) -> Couples:
-        """The same couples with each rule's size-only twin. A twin may be listed more than once."""
+        """The same couples with each rule's size-only version, which may be listed more than once."""
         return replace(self, rules=tuple(rule.twin for rule in self.rules))
 
 

@@ -15,7 +15,7 @@ from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError, check_count, check_number
 from fitfert.core.level import takes_level
 from fitfert.core.parameters import FIRST_AGE, GESTATION, RestLike
-from fitfert.core.result import Result, choose_group, tidy_table
+from fitfert.core.result import Result, choose_group, keyed, tidy_table
 from fitfert.core.rules import RuleLike, as_mixture
 from fitfert.forward.birth_intervals import MONTHS
 from fitfert.forward.process import Projectable, in_words, processes
@@ -196,16 +196,11 @@ class WaitingTime(Result):
             `years`, `estimate`, `se`, `lower` and `upper`.
         """
         times = np.linspace(0, min(self.horizon, 25), 51).tolist() if years is None else years
-        return pd.DataFrame(
-            self._keys(group)
-            | {"years": t}
-            | waits.uncertainty.summarise(_by(waits, min(t, self.horizon)), "logit").at()
-            for group, waits in self._waits.items()
-            for t in times
-        )
-
-    def _keys(self, group: str | None) -> dict[str, Any]:
-        return {self.by: group} if self.by else {}
+        rows = {
+            group: [{"years": t} | w.uncertainty.summarise(_by(w, min(t, self.horizon)), "logit").at() for t in times]
+            for group, w in self._waits.items()
+        }
+        return pd.DataFrame(keyed(self.by, rows))
 
     @takes_level
     def newly_satisfied(self, marriages: Mapping[int, float], until: int | None = None) -> Result:
@@ -232,15 +227,13 @@ class WaitingTime(Result):
             )
         first = min(counts)
         years = range(first, check_count("until", max(counts) if until is None else until, first, first + 200) + 1)
-        weddings, rows = [counts.get(year, 0) for year in years], []
+        weddings, rows = [counts.get(year, 0) for year in years], {}
         for group, waits in self._waits.items():
             ends = [(t, min(t, self.horizon)) for t in range(-1, len(years) + 1)]
             # The integral of the distribution function, whose second difference is a year's share of a cohort.
             share = np.diff([t * _by(waits, end) - _by(waits, end, 1) for t, end in ends], 2, axis=0).T
             bands = waits.uncertainty.summarise([np.convolve(x, weddings)[: len(years)].clip(0) for x in share], "log")
-            rows += [
-                {"term": "newly_satisfied", **self._keys(group), "year": y, **bands.at(i)} for i, y in enumerate(years)
-            ]
+            rows[group] = [{"term": "newly_satisfied", "year": year, **bands.at(i)} for i, year in enumerate(years)]
         note = (
             f"Couples who married before {first} are not counted, so the early years are too low unless there were "
             "none."
@@ -249,7 +242,7 @@ class WaitingTime(Result):
         return Result(
             kind="newly_satisfied",
             title=title,
-            _table=tidy_table(rows),
+            _table=tidy_table(keyed(self.by, rows)),
             _remarks=(note, *self._remarks),
             warnings=self.warnings,
             by=self.by,
@@ -348,7 +341,7 @@ def waiting_time(
                 age = check_number("marriage_age", marriage_age, process.ages[0], process.ages[1], ends="[]")
                 weddings = np.tile(np.eye(1, MONTHS, round(12 * (age - FIRST_AGE))), (len(process), 1))
             label, waits[name] = couples.label, MonthlyWaits(process, couples, weddings, limit)
-    table = tidy_table(({by: g} if by else {}) | row for g, w in waits.items() for row in _rows(w, limit))
+    table = tidy_table(keyed(by, {group: _rows(own, limit) for group, own in waits.items()}))
     if not all(w.parity.any() for w in waits.values()):
         warnings += (f"No couple meets {in_words(label)} within the horizon, so there is no waiting time.",)
     elif table["estimate"].isna().any():

@@ -13,8 +13,9 @@ from fitfert.inference.estimates import Criteria, Estimates
 from fitfert.inference.goodness_of_fit import close_fit, poor_fit
 from fitfert.inference.likelihood import Likelihood, parameter_jacobian
 from fitfert.inference.optimiser import Maximum, maximise
-from fitfert.inference.sandwich import FEW_CLUSTERS, Sandwich, aic, sandwich
+from fitfert.inference.sandwich import Sandwich, aic, sandwich
 from fitfert.inference.ties import tie_notes
+from fitfert.survey.design import FEW_CLUSTERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,7 @@ def fit_warnings(maxima: list[Maximum], found: Sandwich) -> list[str]:
         lines.append(Caveat(f"The search did not converge, so do not use these estimates. {remedy}", "convergence"))
     watched = [p.name for p in maxima[0].likelihood.parameters if p.scale != "share" and not p.may_vanish]
     if edge := [name for name in found.estimates.limits if name in watched]:
-        values = dict(zip(found.estimates.names, found.estimates.centre, strict=True))
-        line = f"On a boundary: {', '.join(f'{name} = {values[name]:g}' for name in edge)}."
+        line = f"On a boundary: {', '.join(f'{name} = {found.estimates.central[name]:g}' for name in edge)}."
         lines.append(Caveat(line, "boundary", headline="Some estimates are on a boundary"))
     if found.undetermined:
         line = f"The data say almost nothing about {', '.join(found.undetermined)}. Consider fixing them."

@@ -10,17 +10,13 @@ import pandas as pd
 
 from fitfert.core import text
 from fitfert.core.caveat import Caveat
-from fitfert.core.result import Result
+from fitfert.core.result import Result, keyed
 from fitfert.inference.chi_square import Test, combined
 
 POOR = 0.01
 """The test rejects a model below this p-value."""
 CLOSE = 0.03
 """A large survey rejects any model, so one that misses no check's counts by this share of them is still close."""
-
-
-def _p(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
 def verdict(statistics: Mapping[str, Any]) -> str:
@@ -33,7 +29,7 @@ def verdict(statistics: Mapping[str, Any]) -> str:
         return f"{line}: {reason}, so there is no p-value"
     if "corrected_chi2" in statistics:
         line += f", or {statistics['corrected_chi2']:,.1f} on {statistics['corrected_df']:.1f} once corrected"
-    line += f", {_p(statistics['p_value'])} ({statistics['method']})"
+    line += f", {text.p_value(statistics['p_value'])} ({statistics['method']})"
     if statistics.get("g2") is not None:
         line += f"; G² {statistics['g2']:,.{4 if statistics['g2'] < 10 else 1}f}"
     if statistics.get("bootstrap_p_value") is not None:
@@ -73,7 +69,7 @@ def poor_fit(test: Test) -> list[str]:
     cells, large = pd.DataFrame(test.cells), misses(test).loc[lambda x: x >= CLOSE]
     worst = cells.loc[cells["residual"].abs().idxmax()]
     line = (
-        f"The model fits poorly ({_p(test.statistics['p_value'])}), and its intervals do not allow for that. "
+        f"The model fits poorly ({text.p_value(test.statistics['p_value'])}), and its intervals do not allow for that. "
         f"Fitted counts miss the observed by {', '.join(f'{x:.1%} for {check}' for check, x in large.items())}."
     )
     detail = (
@@ -114,7 +110,7 @@ class GoodnessOfFit(Result):
             statistics["groups"] = [
                 {"group": group, **test.statistics, **graded[group]} for group, test in tests.items()
             ]
-        cells = [({by: group} if by else {}) | cell for group, test in tests.items() for cell in test.cells]
+        cells = keyed(by, {group: test.cells for group, test in tests.items()})
         return cls(kind="gof", title=subject, _table=pd.DataFrame(cells), by=by, statistics=statistics)
 
     @property

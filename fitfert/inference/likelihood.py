@@ -112,6 +112,11 @@ class Likelihood(ABC):
         return [p.name for p in self.parameters]
 
     @property
+    def free(self) -> Array:
+        """Which parameters are not fixed."""
+        return np.array([not p.fixed for p in self.parameters])
+
+    @property
     def all_parameters(self) -> list[Parameter]:
         """Its own, followed by those of its `sides`."""
         return [p for part in (self, *self.sides) for p in part.parameters]

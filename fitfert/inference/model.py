@@ -18,7 +18,7 @@ from fitfert.core.encoding import for_output
 from fitfert.core.errors import FitWarning, InputError, check_count
 from fitfert.core.grouping import By, by_names, by_text
 from fitfert.core.level import current_level, takes_level, using_level
-from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, tidy_table
+from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, keyed, tidy_table
 from fitfert.inference.estimation import GroupFit, fit_likelihood
 from fitfert.inference.fit import Fit
 from fitfert.inference.fitted_model import FittedModel
@@ -90,7 +90,8 @@ class Model(ABC):
     _source: str
     _by: str | None = None
     _obstacles: Mapping[str | None, InputError] = {}
-    _sizes: Mapping[str | None, Mapping[str, int]] = {}
+    _parts: Mapping[str | None, Survey] = {}
+    """The survey's women in each group."""
     _total_groups: Sequence[str] = ()
     """The groups of a published table that add up other groups."""
 
@@ -122,9 +123,8 @@ class Model(ABC):
         purpose, needs = purpose or "this model", {"childless": True} | needs
         if not needs.get("per_birth"):
             survey._require_women(by_names(by), purpose)
-        parts = split(survey, self._by)
-        self._sizes = {group: part._size() for group, part in parts.items()}
-        obstacles = {g: part._obstacle(purpose, *columns, **needs) for g, part in parts.items()}
+        self._parts = split(survey, self._by)
+        obstacles = {g: part._obstacle(purpose, *columns, **needs) for g, part in self._parts.items()}
         self._obstacles = {group: InputError(reason) for group, reason in obstacles.items() if reason}
         if len(self._obstacles) == len(obstacles):
             raise next(iter(self._obstacles.values()))
@@ -225,16 +225,9 @@ class Model(ABC):
     ) -> dict[str, Any]:
         """The fields of a `Fit`."""
         by = self._by and group_column(self._by)
-
-        def keyed(part: str) -> list[dict[str, Any]]:
-            return [({by: g} if by else {}) | row for g, fit in groups.items() for row in getattr(fit, part)]
-
+        rows, curves = keyed(by, {g: x.rows for g, x in groups.items()}), {g: x.curves for g, x in groups.items()}
         tests = {group: fit.test for group, fit in groups.items() if fit.test and group not in self._total_groups}
-        notes = [
-            *self._notes(),
-            *notes,
-            *grouped_notes(self._by, {group: fit.notes for group, fit in groups.items()}),
-        ]
+        notes = [*self._notes(), *notes, *grouped_notes(self._by, {group: fit.notes for group, fit in groups.items()})]
         if self._total_groups:
             totals = ", ".join(self._total_groups)
             notes.append(f"Totals of other groups, left out of pooling and of the test of fit: {totals}.")
@@ -256,12 +249,12 @@ class Model(ABC):
                 *failures,
                 *grouped_warnings(self._by, {g: fit.warnings for g, fit in groups.items()}),
             ),
-            "_table": tidy_table(keyed("rows")),
-            "_sample": {group: size for group, size in self._sizes.items() if group in groups},
+            "_table": tidy_table(rows),
+            "_sample": {group: part._size() for group, part in self._parts.items() if group in groups},
             "_remarks": tuple(dict.fromkeys(notes)),
-            "_model": self._fitted(self._settings(), {g: x.estimates for g, x in groups.items()}, keyed("rows"), notes),
+            "_model": self._fitted(self._settings(), {g: x.estimates for g, x in groups.items()}, rows, notes),
             "_gof": GoodnessOfFit.of(test or self._gof_subject, by, tests) if tests else None,
-            "_curves": pd.DataFrame(keyed("curves")),
+            "_curves": pd.DataFrame(keyed(by, curves)),
         }
 
 

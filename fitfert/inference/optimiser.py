@@ -112,7 +112,7 @@ class Maximum:
 
     @cached_property
     def free(self) -> Array:
-        return np.array([not p.fixed for p in self.likelihood.parameters])
+        return self.likelihood.free
 
     @cached_property
     def share_sets(self) -> Array:

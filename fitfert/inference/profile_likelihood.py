@@ -9,7 +9,7 @@ from scipy import optimize
 from fitfert.core.confidence_intervals import critical_value
 from fitfert.inference.blocks import fix
 from fitfert.inference.optimiser import Maximum, optimise, step_sizes
-from fitfert.inference.sandwich import FEW_CLUSTERS, degrees_of_freedom
+from fitfert.survey.design import FEW_CLUSTERS, degrees_of_freedom
 
 
 def profile_limits(maximum: Maximum, name: str) -> tuple[float, float]:

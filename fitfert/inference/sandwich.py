@@ -20,7 +20,7 @@ from fitfert.inference.estimates import Estimates
 from fitfert.inference.likelihood import parameter_jacobian
 from fitfert.inference.optimiser import Maximum
 from fitfert.inference.ties import equivalent_solutions, is_tied
-from fitfert.survey.design import FEW_CLUSTERS, Design
+from fitfert.survey.design import FEW_CLUSTERS, degrees_of_freedom
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +42,6 @@ class Sandwich:
     influence: Array
     undetermined: list[str]
     tied: list[str]
-
-
-def degrees_of_freedom(design: Design | None) -> float:
-    return math.inf if design is None else design.df
 
 
 def design_effects(maximum: Maximum, root: Array) -> tuple[Array, Array]:

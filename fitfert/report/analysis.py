@@ -214,11 +214,7 @@ def analyse(survey: Survey, choices: ReportOptions, progress: Progress | None = 
     family_model = partial(FamilyBuilding, rules=rules, feticide=choices.feticide, classic=choices.classic)
     add("describe", "Describing the survey", lambda _: describe(survey), False)
     add("quality", "Checking the data", lambda _: data_quality(survey), False)
-    add(
-        "rates",
-        "Computing direct rates",
-        lambda by: rates(survey, by=by, fertility=survey.sample != "mothers"),
-    )
+    add("rates", "Computing direct rates", lambda by: rates(survey, by=by, fertility=survey.sample != "mothers"))
     add("preference", "Tabulating son preference", lambda by: preference(survey, by=by, children=3))
     models: dict[str, tuple[str, Callable[..., Model]]] = {
         "family": ("the family model", family_model),

@@ -61,16 +61,13 @@ def demonstrate(women: int, seed: int, progress: Progress | None = None) -> tupl
         _remarks=(
             survey.notes[0],
             f"{covered} of the {len(rows) - 1} intervals hold the truth. A 95% interval misses one time in 20. "
-            "rho, the "
-            "monthly chance of conceiving, has no one true value, since it differs between women and over time.",
-            "pi is conceptions per year after a birth, and pi_first after marriage. rest_mean is in "
-            "months, beta is the share not sterile, delta the share of girls aborted, rho_ratio the chance "
-            "of conceiving after a girl over that after a boy, and tfr completed family size under recent habits. "
-            "In a rule, S is sons, D daughters and C "
-            "children.",
-            "These women conceive faster after a girl, and the family model has one pi. Its true value "
-            "here is the rate that gives the mean of the two waits. The true delta and tfr are by "
-            "simulation.",
+            "rho, the monthly chance of conceiving, differs between women and over time, so has no one true value.",
+            "pi is conceptions per year after a birth, and pi_first after marriage. rest_mean is in months, beta is "
+            "the share not sterile, delta the share of girls aborted, rho_ratio the chance of conceiving after a girl "
+            "over that after a boy, and tfr completed family size under recent habits. In a rule, S is sons, D "
+            "daughters and C children.",
+            "These women conceive faster after a girl, and the family model has one pi. Its true value here is the "
+            "rate that gives the mean of the two waits. The true delta and tfr are by simulation.",
             *(note for note in fits[0].notes if TIED in note),
         ),
         warnings=tuple(f"{fit.title.partition(' of ')[0]}: {line}" for fit in fits for line in fit.warnings),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import matplotlib as mpl
@@ -35,7 +36,8 @@ def available(result: Result) -> dict[str, Callable[[View], Chart]]:
     terms = set(table.get("term", ()))
     curves, tested = len(getattr(result, "_curves", ())) > 0, getattr(result, "_gof", None) is not None
     dated = "year" in table and table["year"].notna().any()
-    candidates = [
+    by_children = partial(figures.delta_by, key="composition", words="earlier children")
+    candidates: list[tuple[str, Callable[[View], Chart], bool]] = [
         ("trend", figures.trend, kind == "rates" and (dated or "period" in table)),
         ("fan", forecast_figures.fan, kind == "forecast" and "tfr" in terms),
         ("completed", forecast_figures.completed, kind == "forecast"),
@@ -48,8 +50,8 @@ def available(result: Result) -> dict[str, Callable[[View], Chart]]:
         ("married", figures.married, kind == "nuptiality"),
         ("intervals", figures.intervals, kind == "reconception" and curves),
         ("delta", figures.delta, kind == "feticide"),
-        ("order", figures.delta_by_order, "delta_by_order" in terms),
-        ("composition", figures.delta_by_composition, "delta_by_composition" in terms),
+        ("order", partial(figures.delta_by, key="order", words="birth order"), "delta_by_order" in terms),
+        ("composition", by_children, "delta_by_composition" in terms),
         ("period", figures.delta_by_period, "delta_by_period" in terms),
         ("sensitivity", figures.delta_sensitivity, "delta_sensitivity" in terms),
         ("gof", figures.goodness, tested or isinstance(result, GoodnessOfFit)),
@@ -61,11 +63,11 @@ def available(result: Result) -> dict[str, Callable[[View], Chart]]:
         ("satisfied", figures.satisfied, isinstance(result, WaitingTime)),
         ("density", figures.density, isinstance(result, WaitingTime) and "parity" in terms),
         ("parity", figures.parity, isinstance(result, WaitingTime) and "parity" in terms),
-        ("progression", figures.progression, kind in ("preference", "rules")),
-        ("sex_ratio", figures.next_birth, kind == "preference"),
-        ("interval", figures.median_interval, kind == "preference"),
-        ("problems", figures.problems, kind == "quality"),
-        ("heaping", figures.heaping, kind == "quality"),
+        ("progression", partial(figures.by_family, term="progression"), kind in ("preference", "rules")),
+        ("sex_ratio", partial(figures.by_family, term="girls_per_1000_boys"), kind == "preference"),
+        ("interval", partial(figures.by_family, term="median_interval"), kind == "preference"),
+        ("problems", partial(figures.quality, percent=True), kind == "quality"),
+        ("heaping", partial(figures.quality, percent=False), kind == "quality"),
         ("values", figures.values, kind in ("describe", "parameters")),
         ("estimates", figures.estimates, kind != "gof"),
     ]

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fitfert.core.composition import boys_per_100_girls
 from fitfert.core.errors import InputError
 from fitfert.core.level import using_level
 from fitfert.core.text import cell
@@ -33,11 +34,7 @@ _CHECKS = {
     "births": ("Births in the window", "Women", False),
     "boys": ("Earlier births", "Share male", True),
     "parity by years married": ("Years married", "Mean births per wife", True),
-    "progression by living children": (
-        "Living children",
-        "Share who had another birth",
-        True,
-    ),
+    "progression by living children": ("Living children", "Share who had another birth", True),
     "progression by age at the last birth": ("Age at the last birth", "Share who had another birth", True),
     "births by years before the survey": ("Years before the survey", "Births", False),
     "births by age in the last five years": ("Age", "Births", False),
@@ -73,7 +70,7 @@ def values(view: View) -> Chart:
     return Forest(title=view.result.title, rows=table, reference=0)
 
 
-def _quality(view: View, percent: bool) -> Forest:
+def quality(view: View, percent: bool) -> Forest:
     rows = view.select(view.result._table)
     rows = rows[rows["meaning"].str.startswith("%") == percent]
     labels = [
@@ -86,14 +83,6 @@ def _quality(view: View, percent: bool) -> Forest:
         x_label="Per cent of records" if percent else "Index (100 is none)",
         reference=0 if percent else 100,
     )
-
-
-def problems(view: View) -> Chart:
-    return _quality(view, True)
-
-
-def heaping(view: View) -> Chart:
-    return _quality(view, False)
 
 
 def _cell_in_words(name: object) -> str:
@@ -217,7 +206,7 @@ def intervals(view: View) -> Chart:
 def _delta(view: View, term: str, subject: str, remark: str = "") -> Chart:
     assert isinstance(view.result, Fit)
     natural = view.result._model.settings["natural"]
-    ratio = f"δ = 0 is {100 * natural / (1 - natural):.4g} boys per 100 girls. " if term != "delta_sensitivity" else ""
+    ratio = f"δ = 0 is {boys_per_100_girls(natural):.4g} boys per 100 girls. " if term != "delta_sensitivity" else ""
     chart = view.having(term=term).forest(f"{describe_term('delta')[0]}{subject}")
     return _remarked(chart, f"{ratio}Unreported girls look the same as aborted ones. {remark}".strip())
 
@@ -230,12 +219,8 @@ def delta(view: View) -> Chart:
     return _delta(view, "delta", " by earlier births", _STRATA) if sequences else _delta(view, "delta", "", "")
 
 
-def delta_by_order(view: View) -> Chart:
-    return _delta(view, "delta_by_order", " by birth order")
-
-
-def delta_by_composition(view: View) -> Chart:
-    return _delta(view, "delta_by_composition", " by earlier children")
+def delta_by(view: View, key: str, words: str) -> Chart:
+    return _delta(view, f"delta_by_{key}", f" by {words}")
 
 
 def delta_by_period(view: View) -> Chart:
@@ -327,7 +312,7 @@ def parity(view: View) -> Chart:
     return replace(view.having(term="parity").forest(), y_label="Births")
 
 
-def _by_family(view: View, term: str) -> Chart:
+def by_family(view: View, term: str) -> Chart:
     """One term by sons and daughters so far. Several groups are shown at the families of two children."""
     view = view.having(term=term)
     rows = view.select(view.result._table)
@@ -337,15 +322,3 @@ def _by_family(view: View, term: str) -> Chart:
         two = [name for name in ("0M2F", "1M1F", "2M0F") if name in set(rows["composition"])]
         view = view.having(composition=two) if two else view
     return view.forest()
-
-
-def progression(view: View) -> Chart:
-    return _by_family(view, "progression")
-
-
-def next_birth(view: View) -> Chart:
-    return _by_family(view, "girls_per_1000_boys")
-
-
-def median_interval(view: View) -> Chart:
-    return _by_family(view, "median_interval")

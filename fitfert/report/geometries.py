@@ -97,10 +97,7 @@ class Forest(Chart):
             bounded, colour = ~(np.isnan(lower) & np.isnan(upper)), self.colour(i)
             lower, upper = np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
             ax.hlines(y[bounded], *(x[bounded].clip(left, right) for x in (lower, upper)), color=colour)
-            for beyond, edge, arrow in (
-                (bounded & (lower < left), left, 4),
-                (bounded & (upper > right), right, 5),
-            ):
+            for beyond, edge, arrow in ((bounded & (lower < left), left, 4), (bounded & (upper > right), right, 5)):
                 for row in y[beyond]:
                     ax.plot(edge, row, marker=arrow, color=colour, clip_on=False)
             (entries[str(name)],) = ax.plot(estimate, y, ls="", marker=MARKERS[i], color=colour)
@@ -117,8 +114,7 @@ class Forest(Chart):
         ax.set_yticks(range(len(labels)), map(_wrapped, labels), parse_math=False)
         ax.set(xlim=(left, right), ylim=(len(labels) - 0.4, -0.6))
         ax.xaxis.set(
-            major_locator=MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3),
-            major_formatter=FuncFormatter(_number),
+            major_locator=MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3), major_formatter=FuncFormatter(_number)
         )
         ax.grid(color="#EBEBEB", lw=0.7)
         add_legend(ax, entries if len(entries) > 1 else {})

@@ -128,9 +128,8 @@ MAIN = (
         "projection",
         "If couples stopped differently",
         "These are not forecasts. Each is a cohort that lives by one set of rules all its life. With no sex "
-        "preference, "
-        "couples want as many children of either sex. With no selection, the sex ratio at birth is the natural one. "
-        "Stated ideals are the sons and daughters that the women said they would choose.",
+        "preference, couples want as many children of either sex. With no selection, the sex ratio at birth is the "
+        "natural one. Stated ideals are the sons and daughters that the women said they would choose.",
         table=_scenarios,
     ),
 )

@@ -153,9 +153,6 @@ def write_report(
     )
     given = "".join(f", {name}={value!r}" for name, value in asdict(choices).items() if value)
     write_page(
-        analyse(survey, choices, progress),
-        path,
-        f"fitfert.write_report(survey, {path.name!r}{given})",
-        progress,
+        analyse(survey, choices, progress), path, f"fitfert.write_report(survey, {path.name!r}{given})", progress
     )
     return path

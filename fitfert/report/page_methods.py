@@ -35,9 +35,8 @@ def _forecast(analysis: Analysis) -> str:
             f"of change, and that in π {Outlook().pi_years:g} years' worth."
         )
     lines.append(
-        "Future change is a random walk, and the model has an error of its own. Their sizes "
-        "are assumptions, chosen on simulated populations. The backtest fits "
-        "only what was known five years before the interview."
+        "Future change is a random walk, and the model has an error of its own. Their sizes are assumptions, chosen "
+        "on simulated populations. The backtest fits only what was known five years before the interview."
     )
     if analysis.country:
         lines.append(

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from fitfert.core.arrays import Array
-from fitfert.core.composition import NATURAL_RATIO, natural_share
+from fitfert.core.composition import NATURAL_RATIO, boys_per_100_girls, natural_share
 from fitfert.core.errors import FitWarning, InputError
 from fitfert.core.life_course import LifeCourse
 from fitfert.core.marriage import MarriageSchedule
@@ -331,6 +331,6 @@ def _assumptions(parameters: Reproduction | LifeCourse, name: str, marriage_fitt
     return (
         f"Calibrated to {name}, whose rates are taken as a cohort's. Assumed: {rest}, mortality of "
         f"{parameters.boy_mortality} for boys and {parameters.girl_mortality} for girls, "
-        f"{100 * parameters.male_share / (1 - parameters.male_share):.4g} boys per 100 girls with no selection"
+        f"{boys_per_100_girls(parameters.male_share):.4g} boys per 100 girls with no selection"
         + ("." if marriage_fitted else f", and age at marriage of {wedding}.")
     )

@@ -208,9 +208,25 @@ class Survey:
             raise InputError("Name a grouping column, such as state.")
         return variables.grouping(self, names)
 
+    def _loaded(self, groupings: list[str]) -> list[str]:
+        """Those of these ways to group, each of which may be crossed, whose columns have been loaded."""
+        return [by for by in groupings if {*map(snake, by.split(","))} <= {*map(snake, self.groups.columns)}]
+
     def _year(self, cmc: ArrayLike) -> Array:
         """The calendar year of each month code."""
         return np.asarray((np.asarray(cmc) - 1) // 12 + 1900)[()]
+
+    def _ages(self) -> Array:
+        """Each woman's completed years at the interview."""
+        return np.asarray((self.women["interview_cmc"] - self.women["dob_cmc"]).to_numpy() // 12)
+
+    def _parity(self) -> Array:
+        """Each woman's births, listed or not."""
+        return np.asarray(np.bincount(self.births["woman"], minlength=len(self)) + self._unlisted_births())
+
+    def _undated_wives(self) -> Array:
+        """Which women have married, at a date that is not known."""
+        return np.asarray(self.women.get("ever_married", False), bool) & self.women["marriage_cmc"].isna().to_numpy()
 
     def _each_round(self) -> tuple[Round, ...]:
         return self._rounds if len(self._rounds) > 1 else (replace(self._rounds[0], sample=self.sample),)
@@ -260,8 +276,7 @@ class Survey:
 
     def _reassessed(self, whole: Survey) -> Survey:
         """This part of `whole`, taken as wives or as mothers in any round in which it has kept only those."""
-        age = (self.women["interview_cmc"] - self.women["dob_cmc"]).to_numpy() // 12
-        mother = np.bincount(self.births["woman"], minlength=len(self)) + self._unlisted_births() > 0
+        age, mother = self._ages(), self._parity() > 0
         # If everyone in the whole has married, as in some simulations, then no single woman was removed.
         had_single = "ever_married" in self.women and not whole.women["ever_married"].all()
         rounds = []
@@ -346,10 +361,7 @@ def birth_table(woman: Array, birth_cmc: Array, **columns: Array) -> pd.DataFram
     eldest = np.diff(woman, prepend=-1) != 0
     start = np.maximum.accumulate(np.where(eldest, index, 0))
     count = np.cumsum(eldest | (np.diff(birth_cmc, prepend=0) > 1))
-    numbers = {
-        "order": (index - start + 1).astype(np.int8),
-        "delivery": (count - count[start] + 1).astype(np.int8),
-    }
+    numbers = {"order": (index - start + 1).astype(np.int8), "delivery": (count - count[start] + 1).astype(np.int8)}
     dated = {"woman": woman.astype(np.int32), "birth_cmc": birth_cmc.astype(np.int32)}
     return pd.DataFrame(dated | numbers | columns, copy=False)
 

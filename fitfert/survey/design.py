@@ -91,6 +91,11 @@ class Design:
         return np.asarray(rows.T @ rows)
 
 
+def degrees_of_freedom(design: Design | None) -> float:
+    """Infinite for a published table, which has no design."""
+    return np.inf if design is None else design.df
+
+
 def jackknife(estimate: Array, replicates: Array) -> Array:
     """DHS's jackknife variance, from one replicate (a row) for each cluster dropped. It ignores strata."""
     n = len(replicates)

@@ -38,10 +38,6 @@ def _marriage(survey: Survey) -> Array:
     return survey.women["marriage_cmc"].to_numpy()
 
 
-def _parity(survey: Survey) -> Array:
-    return np.asarray(np.bincount(survey.births["woman"], minlength=len(survey)) + survey._unlisted_births())
-
-
 def _birth_order(survey: Survey) -> Array:
     return np.asarray(survey.births["order"].to_numpy() + survey._unlisted_births()[survey.births["woman"]])
 
@@ -51,8 +47,8 @@ def _mother_age(survey: Survey) -> Array:
 
 
 OF_WOMEN: dict[str, Callable[[Survey], Array]] = {
-    "age": lambda survey: _years_between(survey.women["dob_cmc"], survey.women["interview_cmc"]),
-    "parity": _parity,
+    "age": lambda survey: survey._ages(),
+    "parity": lambda survey: survey._parity(),
     "marriage_age": lambda survey: _years_between(survey.women["dob_cmc"], _marriage(survey)),
     "marriage_year": lambda survey: survey._year(_marriage(survey)),
     "interview_year": lambda survey: survey._year(survey.women["interview_cmc"]),

@@ -31,8 +31,7 @@ def rows(likelihood: FamilyLikelihood, estimates: Estimates) -> list[dict[str, A
         found.append({"term": "premarital", **estimates.derived(mothers, "logit")})
     if spec.trend.names:
         found += _over_time(likelihood, estimates)
-    values = dict(zip(estimates.names, estimates.centre.tolist(), strict=True))
-    found += sex_preference_rows(likelihood.data, likelihood.recursion, likelihood.design, values)
+    found += sex_preference_rows(likelihood.data, likelihood.recursion, likelihood.design, estimates.central)
     totals = {"women": float(len(likelihood.recursion.woman))}
     if estimates.criteria:
         totals |= {"log_likelihood": estimates.criteria.log_likelihood, "aic": estimates.criteria.aic}
@@ -68,7 +67,7 @@ def curves(likelihood: FamilyLikelihood, estimates: Estimates) -> list[dict[str,
 
 def implausible(spec: FamilySpecification, estimates: Estimates) -> list[str]:
     """Warnings about estimates that a misfit has more likely caused than the population."""
-    values, lines = dict(zip(estimates.names, estimates.centre.tolist(), strict=True)), list[str]()
+    values, lines = estimates.central, list[str]()
     ranges = dict.fromkeys(RATES.names, PLAUSIBLE_RATES) | ({} if spec.rest.given else {"rest_mean": _PLAUSIBLE_REST})
     for name, (low, high) in ranges.items():
         if name not in estimates.fixed and not low <= values[name] <= high:

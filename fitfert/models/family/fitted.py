@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from fitfert.core.composition import boys_per_100_girls
 from fitfert.forward.births import cohort_schedules
 from fitfert.forward.process import Processes
 from fitfert.inference.fitted_model import FittedModel
@@ -29,7 +30,7 @@ class FittedFamily(FittedModel):
     def choices(self) -> dict[str, Any]:
         """The arguments of `FamilyBuilding` that would fit the same model to other data."""
         spec = self.specification
-        selection = {"natural_ratio": 100 * spec.natural / (1 - spec.natural)} if spec.natural else {}
+        selection = {"natural_ratio": boys_per_100_girls(spec.natural)} if spec.natural else {}
         return selection | {
             "rules": spec.rules,
             "sterility": spec.sterility_form,

@@ -123,7 +123,7 @@ class FamilyLikelihood(Likelihood):
 
     def rough_information(self, theta: Array) -> Array:
         scores = parameter_jacobian(lambda x: self.some_women.by_woman(self.tables(x)), theta, self.parameters)
-        penalty = self.penalty(theta)[1] * [not p.fixed for p in self.parameters]
+        penalty = self.penalty(theta)[1] * self.free
         return np.asarray(scores * self.some_women.weight @ scores.T + penalty.T @ penalty)
 
     @cached_property
@@ -154,10 +154,10 @@ class FamilyLikelihood(Likelihood):
         """
         if not self.spec.trend.size.names:
             return []
-        ties = Maximum(self, theta).ties(np.array([not p.fixed for p in self.parameters]))
+        ties = Maximum(self, theta).ties(self.free)
         ends = [point for point, _ in equivalent_solutions(theta, np.eye(len(theta)), ties)[1:]]
         starts = [point for point in ends if np.abs(point - theta).max() > 0.005][:_MOST_STARTS]
-        turned = np.isin(self.names, self.spec.trend.son.names) & [not p.fixed for p in self.parameters]
+        turned = np.isin(self.names, self.spec.trend.son.names) & self.free
         if turned.any():
             shares = share_sets(self.parameters)[0]
             starts.append(np.where(turned, -theta, np.where(shares, (theta + super().start()) / 2, theta)))

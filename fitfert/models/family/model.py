@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from fitfert.core.composition import NATURAL_RATIO, feticide_by_class, natural_share
-from fitfert.core.errors import InputError, check_choice, check_count, check_number
+from fitfert.core.composition import NATURAL_RATIO, boys_per_100_girls, feticide_by_class, natural_share
+from fitfert.core.errors import InputError, check_choice, check_count, check_number, check_span
 from fitfert.core.parameters import RestLike
 from fitfert.core.rules import Rule, rule_list
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.blocks import check_names, fix, parameters_of
-from fitfert.inference.model import Builders, Model, split
+from fitfert.inference.model import Builders, Model
 from fitfert.models.family.children import CHILDREN
 from fitfert.models.family.conception import Spread
 from fitfert.models.family.fitted import FittedFamily
@@ -115,10 +115,7 @@ class FamilyBuilding(Model):
         if self._specification.natural or any(rule.sons or rule.daughters for rule in self._specification.rules):
             survey._require("any choice but size-only rules (--rules 1C,2C,3C,4C,6C,none)", "male")
         self._unions = check_choice("unions", unions or ("first" if classic else "all"), "first", "all")
-        self._cohort = None
-        if cohort is not None:
-            first = check_count("The cohort's first year", cohort[0], 1850, 2200)
-            self._cohort = first, check_count("The cohort's last year", cohort[1], first, 2200)
+        self._cohort = None if cohort is None else check_span("cohort", cohort, "year of the cohort", 1850, 2200)
         given = {} if isinstance(feticide, bool) else DELTAS.named(feticide_by_class(feticide).tolist())
         self._fixed = given | self._by_parameter(fixed or {})
         parameters = parameters_of(*self._specification.blocks, CHILDREN, SCHEDULE)
@@ -144,9 +141,8 @@ class FamilyBuilding(Model):
         return named
 
     def _builders(self, alike: bool = False) -> Builders:
-        assert self._survey is not None
         choices = (self._specification, self._fixed, self._cohort, self._unions)
-        return {g: partial(FamilyLikelihood, part, *choices) for g, part in split(self._survey, self._by).items()}
+        return {g: partial(FamilyLikelihood, part, *choices) for g, part in self._parts.items()}
 
     def _caveats(self) -> list[str]:
         """What also bears on anything projected from the fit."""
@@ -164,7 +160,7 @@ class FamilyBuilding(Model):
             lines.append(f"Fixed, with no error: {', '.join(f'{name} = {x:g}' for name, x in self._fixed.items())}.")
         if natural := self._specification.natural:
             lines.append(
-                f"δ assumes {100 * natural / (1 - natural):g} boys per 100 girls with no selection. {OMISSION_CAUTION} "
+                f"δ assumes {boys_per_100_girls(natural):g} boys per 100 girls with no selection. {OMISSION_CAUTION} "
                 "A negative δ, or negative missing girls, means fewer boys than that, which chance often gives."
             )
         return lines

@@ -74,9 +74,8 @@ class PremaritalLikelihood(CellLikelihood):
         eldest = births[births["order"] == 1]
         conception = np.full(len(women), np.inf)
         conception[eldest["woman"]] = eldest["birth_cmc"].to_numpy() - GESTATION - origin[eldest["woman"]]
-        known = ~(np.isinf(wedding) & np.asarray(women.get("ever_married", False), bool))
         last = np.minimum(np.minimum(wedding - 1, conception), end)
-        at_risk = known & (last >= begin) & in_last_round(survey)
+        at_risk = ~survey._undated_wives() & (last >= begin) & in_last_round(survey)
         conceived, bride = at_risk & (conception == last), (wedding >= begin) & (wedding <= end) & in_last_round(survey)
         weight, self.design = weights(survey, at_risk | bride), survey._design
         parts = [

@@ -16,8 +16,8 @@ import numba
 import numpy as np
 
 from fitfert.core.arrays import Array
+from fitfert.core.threads import in_parallel
 from fitfert.forward.birth_intervals import MONTHS
-from fitfert.forward.histories import in_parallel
 from fitfert.models.family.spells import Spells
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})

@@ -8,14 +8,13 @@ from functools import partial
 from typing import Any
 
 from fitfert.core.composition import NATURAL_RATIO, natural_share
-from fitfert.core.errors import InputError, check_choice, check_count, check_number
+from fitfert.core.errors import InputError, check_choice, check_count, check_number, check_span
 from fitfert.core.grouping import By, by_text
 from fitfert.core.level import takes_level
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.estimation import GroupFit
 from fitfert.inference.fit import Fit
-from fitfert.inference.model import Builders, Model, split
-from fitfert.io.tables import Table
+from fitfert.inference.model import Builders, Model
 from fitfert.models.feticide import regression
 from fitfert.models.feticide.binomial import fit_strata
 from fitfert.models.feticide.fitted import FittedFeticide
@@ -93,11 +92,7 @@ class Feticide(Model):
         by = by_text(by)
         self._ratio, self._natural = natural_ratio, natural_share(natural_ratio)
         self._covariates, self._numeric = ([x] if isinstance(x, str) else list(x) for x in (covariates, numeric))
-        if years is not None:
-            years = (
-                check_count("The first year", years[0], 1850, 2200),
-                check_count("The last year", years[1], years[0], 2200),
-            )
+        years = None if years is None else check_span("years", years, "year", 1850, 2200)
         check_choice("multiples", multiples, "overall", "drop", "keep")
         self._birth_filter = BirthFilter(multiples, years, check_count("period", period, 1, 100))
         self._mortality = None
@@ -108,7 +103,6 @@ class Feticide(Model):
                 check_number("girl_mortality", girl_mortality, 0, 1, hint=hint),
             )
         source = survey_or_table(data, list(HEADERS), by, {"decimal": decimal, "encoding": encoding, "sheet": sheet})
-        self._data: Survey | Table = source
         if isinstance(source, Survey):
             if self._mortality:
                 raise InputError(
@@ -118,20 +112,20 @@ class Feticide(Model):
         elif years is not None:
             raise InputError("years selects a survey's births. For a table, delete the rows that you do not want.")
         else:
-            source = self._data = with_known_ratio(source)
+            source = with_known_ratio(source)
             self._source, self._by = source.name, by
             self._tables = {g: table_strata(rows, by, self._mortality) for g, rows in split_table(source, by).items()}
             self._total_groups = total_groups(source, by)
 
-    def _parts(self) -> dict[str | None, Callable[[], Survey | Strata]]:
-        parts = split(self._data, self._by) if isinstance(self._data, Survey) else self._tables
+    def _sources(self) -> dict[str | None, Callable[[], Survey | Strata]]:
+        parts = self._parts or self._tables
         return {group: partial(parts.__getitem__, group) for group in parts}
 
     def _strata(self, part: Survey | Strata) -> Strata:
         return survey_strata(part, self._birth_filter, self._natural) if isinstance(part, Survey) else part
 
     def _builders(self, alike: bool = False) -> Builders:
-        return {group: partial(self._strata, part()) for group, part in self._parts().items()}
+        return {group: partial(self._strata, part()) for group, part in self._sources().items()}
 
     def _settings(self) -> dict[str, Any]:
         return {"natural": self._natural}
@@ -198,5 +192,5 @@ class Feticide(Model):
             )
 
         return self._fit(
-            fitter, _METHODS[method], self._parts(), ["p_value is the one-sided test of δ = 0 against δ > 0."]
+            fitter, _METHODS[method], self._sources(), ["p_value is the one-sided test of δ = 0 against δ > 0."]
         )

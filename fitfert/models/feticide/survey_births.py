@@ -11,11 +11,12 @@ from scipy import sparse
 
 from fitfert.core.arrays import Array
 from fitfert.core.errors import InputError
+from fitfert.core.text import period_name
 from fitfert.inference.model import leave_out, weights
-from fitfert.inference.sandwich import FEW_CLUSTERS
 from fitfert.models.feticide.sexes import is_recent, omission_warnings
 from fitfert.models.feticide.strata import Strata
 from fitfert.survey.data import Survey
+from fitfert.survey.design import FEW_CLUSTERS
 from fitfert.survey.earlier_births import Earlier
 
 _LONGEST, _LAST_ORDER = 4, 6
@@ -106,7 +107,7 @@ class CountedBirths:
         """The calendar periods, and each birth's."""
         index = self.year // width
         starts = range(width * index.min(), width * index.max() + 1, width)
-        return [f"{year}-{year + width - 1}" if width > 1 else str(year) for year in starts], index - index.min()
+        return [period_name(year, width) for year in starts], index - index.min()
 
     def categories(self, name: str, period: int) -> tuple[list[str], Array]:
         """The levels of `earlier`, `order` or `period`, and each birth's. `other` is a birth in none of them."""

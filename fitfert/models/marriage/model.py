@@ -18,7 +18,7 @@ from fitfert.inference.blocks import Block, Parameter, Values, check_names, fix
 from fitfert.inference.chi_square import Comparison
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.likelihood import TINY, CellLikelihood
-from fitfert.inference.model import Builders, Model, split, weights
+from fitfert.inference.model import Builders, Model, weights
 from fitfert.survey.data import Survey, check_survey
 from fitfert.survey.direct.exposure import standing_for
 from fitfert.survey.fieldwork import in_last_round
@@ -176,5 +176,4 @@ class Nuptiality(Model):
         check_names("fixed", self._fixed, SCHEDULE.names)
 
     def _builders(self, alike: bool = False) -> Builders:
-        assert self._survey is not None
-        return {g: partial(MarriageLikelihood, part, self._fixed) for g, part in split(self._survey, self._by).items()}
+        return {g: partial(MarriageLikelihood, part, self._fixed) for g, part in self._parts.items()}

@@ -13,7 +13,7 @@ from fitfert.core.level import takes_level
 from fitfert.core.parameters import RestLike
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.fit import Fit
-from fitfert.inference.model import Builders, Model, split
+from fitfert.inference.model import Builders, Model
 from fitfert.models.inputs import split_table, survey_or_table
 from fitfert.models.postpartum import Postpartum
 from fitfert.models.reconception import paper
@@ -85,10 +85,7 @@ class Reconception(Model):
             Postpartum.of(rest), natural_share(natural_ratio), given, months
         )
         self._data = survey_or_table(
-            data,
-            ["sequence", *paper.INTERVAL_COLUMNS],
-            by,
-            {"decimal": decimal, "encoding": encoding, "sheet": sheet},
+            data, ["sequence", *paper.INTERVAL_COLUMNS], by, {"decimal": decimal, "encoding": encoding, "sheet": sheet}
         )
         if isinstance(self._data, Survey):
             self._use(self._data, by, "male", purpose="reconception", childless=False)
@@ -101,10 +98,7 @@ class Reconception(Model):
                 "The likelihood needs birth histories. A table of mean intervals takes only --method paper."
             )
         merged = merged_strata(Intervals.of(self._survey)) if alike else None
-        return {
-            g: partial(IntervalLikelihood, part, self._specification, merged)
-            for g, part in split(self._survey, self._by).items()
-        }
+        return {g: partial(IntervalLikelihood, part, self._specification, merged) for g, part in self._parts.items()}
 
     def _notes(self) -> list[str]:
         return ["rho is the monthly chance of conceiving, and rho_ratio is that after a girl over that after a boy."]
@@ -134,10 +128,7 @@ class Reconception(Model):
         spec, data = self._specification, self._data
         equations = paper.Equations(spec.natural, _PAPER_REST if spec.rest.mean is None else spec.rest.mean)
         if isinstance(data, Survey):
-            means = {
-                g: partial(paper.survey_means, x, spec.natural, self._feticide)
-                for g, x in split(data, self._by).items()
-            }
+            means = {g: partial(paper.survey_means, x, spec.natural, self._feticide) for g, x in self._parts.items()}
         else:
             means = {g: partial(paper.table_means, x, self._feticide) for g, x in split_table(data, self._by).items()}
         return self._fit(partial(paper.solve, equations=equations), "the paper's equations", means)

@@ -39,7 +39,7 @@ def rule_shares(rules: Sequence[Rule]) -> Shares:
 
 
 def added_births(rules: Sequence[Rule], stay_fecund: float) -> Array:
-    """The births per couple that each rule adds to those of its size-only twin, with no limit of age."""
+    """The births per couple that each rule adds to those of its size-only version, with no limit of age."""
     staying, boy = stay_fecund ** np.arange(_MOST_BIRTHS + 1), NATURAL_MALE_SHARE
 
     def births(rule: Rule) -> float:
@@ -119,14 +119,15 @@ class ProgressionLikelihood(CellLikelihood):
 
     def spread_over_ties(self, draws: Array, ties: Array, rng: np.random.Generator) -> Array:
         """In an incomplete table the ties depend on the ratios, so each draw has its own."""
-        free = np.array([not p.fixed for p in self.parameters])
         if self.complete or not ties.size:
             return super().spread_over_ties(draws, ties, rng)
         count = draws.shape[1]
         aims = rng.choice(np.vstack([np.eye(count), -np.eye(count)]), len(draws)) + 1e-3 * rng.normal(size=draws.shape)
         moved = draws.copy()
         for draw, aim in zip(moved, aims, strict=True):
-            own = linalg.null_space(np.vstack([self._same_ratios(draw), np.ones(count), np.eye(count)[~free]]), 1e-9)
+            own = linalg.null_space(
+                np.vstack([self._same_ratios(draw), np.ones(count), np.eye(count)[~self.free]]), 1e-9
+            )
             # Some couples must still reach every family, or its ratio would mean nothing.
             limits = np.vstack([np.eye(count), self._reached])
             room = np.append(draw, 0.99 * self._reached @ draw)
@@ -177,7 +178,6 @@ class ProgressionLikelihood(CellLikelihood):
             return np.asarray(table.size * self.ratios(shares))
 
         labels = [f"{s}M{d}F" for s, d in zip(table.sons, table.daughters, strict=True)]
-        free = np.array([not p.fixed for p in self.parameters])
 
         def rank(moving: Array) -> int:
             slopes = self._same_ratios(theta)[:, moving]
@@ -185,6 +185,6 @@ class ProgressionLikelihood(CellLikelihood):
 
         # There are more rules than ratios, so a table can only be missed where shares are held at 0. Those are
         # not fitted, and each such constraint is a degree of freedom.
-        held = rank(free) - rank(free & (theta > 1e-7))
+        held = rank(self.free) - rank(self.free & (theta > 1e-7))
         counts = table.size * table.ratio, expected(theta), table.size
         return Comparison([check] * len(labels), labels, *counts, expected, binomial=(check,), unseen=held)

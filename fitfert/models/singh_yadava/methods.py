@@ -16,11 +16,11 @@ from fitfert.inference.estimation import GroupFit, assess, fit_likelihood
 from fitfert.inference.goodness_of_fit import poor_fit
 from fitfert.inference.optimiser import Maximum, maximise
 from fitfert.inference.profile_likelihood import profile_limits
-from fitfert.inference.sandwich import FEW_CLUSTERS, degrees_of_freedom
 from fitfert.models.singh_yadava import moments
 from fitfert.models.singh_yadava.likelihood import PERIOD, PERIOD_SHARE, CountLikelihood, fecundity_of
 from fitfert.models.singh_yadava.rivals import aic_rows
 from fitfert.models.singh_yadava.tabulate import BirthCounts
+from fitfert.survey.design import FEW_CLUSTERS, degrees_of_freedom
 
 _SOLVERS = {"moments": moments.exact, "paper": moments.paper}
 _UNIDENTIFIED = "Give the postpartum period from another source, such as the survey's amenorrhoea, and fit without it."
@@ -80,10 +80,7 @@ def _by_likelihood(likelihood: CountLikelihood, compare: bool, bootstrap: int, s
     rows.append({"term": "log_likelihood", "estimate": likelihood.value(maximum.theta)})
     notes = (*found.notes, "The parameters' confidence intervals are from the profile likelihood.")
     return replace(
-        found,
-        rows=rows + (aic_rows(likelihood, maximum) if compare else []),
-        notes=notes,
-        warnings=tuple(warnings),
+        found, rows=rows + (aic_rows(likelihood, maximum) if compare else []), notes=notes, warnings=tuple(warnings)
     )
 
 

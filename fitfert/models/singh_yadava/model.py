@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitfert.core.errors import InputError, check_choice, check_count, check_number
+from fitfert.core.errors import InputError, check_choice, check_count, check_number, check_span
 from fitfert.core.grouping import by_text
 from fitfert.core.level import takes_level
 from fitfert.core.parameters import RestLike, rest_distribution
 from fitfert.forward.singh_yadava import most_births
 from fitfert.inference.blocks import Parameter
 from fitfert.inference.fit import Fit
-from fitfert.inference.model import Builders, Model, split
+from fitfert.inference.model import Builders, Model
 from fitfert.models.inputs import is_bundled, split_table, survey_or_table
 from fitfert.models.singh_yadava import tabulate
 from fitfert.models.singh_yadava.fitted import FittedSinghYadava
@@ -44,13 +44,7 @@ def _likelihood(
     # A fitted postpartum period must leave room for the most births seen.
     longest = min(window / max(data.tally.shape[1] - 2, 1) * (1 - 1e-3), 10)
     parameters = [
-        replace(
-            p,
-            value=min(p.value, 0.8 * longest),
-            high=longest,
-            scale="logit",
-            prior=(longest / 8, 0.98 * longest),
-        )
+        replace(p, value=min(p.value, 0.8 * longest), high=longest, scale="logit", prior=(longest / 8, 0.98 * longest))
         if p.term == PERIOD and not p.fixed
         else p
         for p in parameters
@@ -142,22 +136,12 @@ class SinghYadava(Model):
         self._use(source, by, "marriage_cmc", purpose="births in a window", months=12 * self._window)
         if abs(12 * self._window - round(12 * self._window)) > 1e-6:
             raise InputError(f"A survey dates births by month, and {window:g} years is not a whole number of months.")
-        ages = (
-            check_count("The first age", ages[0], 10, 64),
-            check_count("The last age", ages[1], ages[0], 64),
-        )
+        ages = check_span("ages", ages, "age", 10, 64)
         most = (
             math.inf if estimate_rest == "period" else most_births(self._window, self._periods[self._shares > 0].min())
         )
-        choices = (
-            round(12 * self._window),
-            ages,
-            check_number("married_before", married_before, 0, 40),
-            most,
-        )
-        self._counters = {
-            g: partial(tabulate.from_survey, part, *choices) for g, part in split(source, self._by).items()
-        }
+        choices = (round(12 * self._window), ages, check_number("married_before", married_before, 0, 40), most)
+        self._counters = {g: partial(tabulate.from_survey, part, *choices) for g, part in self._parts.items()}
 
     def _builders(self, alike: bool = False) -> Builders:
         return {g: partial(_likelihood, count, self._window, self._parameters) for g, count in self._counters.items()}

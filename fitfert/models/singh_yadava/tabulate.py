@@ -37,11 +37,7 @@ class BirthCounts:
         """From a simple random sample. Empty cells at the end are dropped."""
         size = int(np.flatnonzero(women).max(initial=0)) + 1
         return cls(
-            sparse.csr_array(women[None, :size] * 1.0),
-            open and size == len(women),
-            None,
-            round(women.sum()),
-            notes,
+            sparse.csr_array(women[None, :size] * 1.0), open and size == len(women), None, round(women.sum()), notes
         )
 
 
@@ -95,8 +91,7 @@ def total_groups(tables: Mapping[str | None, BirthCounts]) -> list[str]:
 def from_survey(survey: Survey, months: int, ages: tuple[int, int], married_before: float, most: float) -> BirthCounts:
     """Deliveries in the `months` before the month of interview. Women with over `most` join an open last cell."""
     women, births = survey.women, survey.births
-    interview = women["interview_cmc"].to_numpy()
-    age = (interview - women["dob_cmc"].to_numpy()) // 12
+    interview, age = women["interview_cmc"].to_numpy(), survey._ages()
     aged = (ages[0] <= age) & (age <= ages[1]) & (women["weight"].to_numpy() > 0)
     kept = aged & (women["marriage_cmc"].to_numpy(float) <= interview - months - 12 * married_before)
     if "marriage_end_cmc" in women:

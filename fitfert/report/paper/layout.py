@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -11,7 +10,7 @@ import pandas as pd
 
 from fitfert.core.grouping import by_names
 from fitfert.core.result import Result
-from fitfert.core.text import cell
+from fitfert.core.text import cell, p_value
 from fitfert.report import rounding
 from fitfert.report.footnotes import marked
 from fitfert.report.labels import capital, describe_term, key_columns, key_label
@@ -141,9 +140,8 @@ class NumberStyle:
             doubt = rounding.limits(row, form)
         else:
             doubt = ""
-        p_value = row.get("p_value", math.nan)
-        if pd.notna(p_value) and (row["term"].endswith("_test") or self.show == "p"):
-            doubt = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+        if pd.notna(row.get("p_value")) and (row["term"].endswith("_test") or self.show == "p"):
+            doubt = p_value(row["p_value"])
         estimate = rounding.number(row, form=form)
         if row.get("flag") == "bracket":
             estimate = f"[{estimate}]"

@@ -6,7 +6,7 @@ import re
 
 from fitfert.core.level import percent
 from fitfert.core.result import Summary
-from fitfert.core.text import printable
+from fitfert.core.text import p_value, printable
 from fitfert.inference.fit import Fit
 from fitfert.inference.posterior import Posterior
 from fitfert.inference.ties import TIED
@@ -125,6 +125,5 @@ def inference(fit: Fit) -> list[str]:
             "posterior predictive": "a posterior predictive check",
         }.get(test["method"], "Pearson's χ²")
         subject = "Whether one δ holds in every category" if fit.kind == "feticide" else "The fit"
-        p = "p < 0.001" if test["p_value"] < 0.001 else f"p = {test['p_value']:.3f}"
-        lines.append(f"{subject} was tested by {name}, which gave {p}.")
+        lines.append(f"{subject} was tested by {name}, which gave {p_value(test['p_value'])}.")
     return lines

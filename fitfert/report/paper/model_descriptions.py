@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+from fitfert.core.composition import boys_per_100_girls
 from fitfert.core.rules import rule_list
-from fitfert.inference.estimates import Estimates
 from fitfert.inference.fit import Fit
 from fitfert.models.family.conception import MOST_FAILURE
 from fitfert.models.family.trend import Trend
@@ -12,24 +12,20 @@ from fitfert.report.paper.references import BISWAS_DIHIDAR, COALE_MCNEIL, SEX_PR
 from fitfert.report.words import rule_in_words
 
 
-def _estimates(fit: Fit) -> Estimates:
-    return next(iter(fit._estimates.values()))
-
-
 def _has(fit: Fit, term: str) -> bool:
     return bool((fit._table["term"] == term).any())
 
 
 def _held(fit: Fit) -> list[str]:
     """A sentence on the parameters that were not estimated, if there are any."""
-    estimates = _estimates(fit)
-    values = dict(zip(estimates.names, estimates.centre, strict=True))
+    estimates = next(iter(fit._estimates.values()))
+    values = estimates.central
     held = [f"{name} at {values[name]:g}" for name in estimates.fixed if not name.startswith(("premarital_", "bride_"))]
     return [f"We held {listed(held, 30)}."] if held else []
 
 
 def _ratio(natural: float) -> str:
-    return f"{100 * natural / (1 - natural):.4g} boys per 100 girls"
+    return f"{boys_per_100_girls(natural):.4g} boys per 100 girls"
 
 
 def _rules(fit: Fit) -> str:

@@ -174,10 +174,7 @@ def _named(results: Any) -> dict[str, Result]:
 def _entries(named: dict[str, Result], rows: Any, across: Sequence[str] | None, labels: dict[str, str]) -> list[Entry]:
     choices = [{}] if rows is None else [rows] if isinstance(rows, str | Mapping) else list(rows)
     wanted = [{"term": choice} if isinstance(choice, str) else choice for choice in choices]
-    known = {
-        "group",
-        *(key for x in named.values() for key in ["term", *key_columns(x._shown())]),
-    }
+    known = {"group", *(key for x in named.values() for key in ["term", *key_columns(x._shown())])}
     if unknown := [key for key in across or () if key not in known]:
         raise InputError(f"There is no key {unknown[0]!r} to put across. Choose from: {', '.join(sorted(known))}.")
     matches = {name: layout.chosen_rows(result, wanted) for name, result in named.items()}

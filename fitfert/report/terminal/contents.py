@@ -47,7 +47,7 @@ def _preference_test(view: View) -> str:
     if not len(tests) or view.groups > MOST_GROUPS_ACROSS:
         return ""
     values = [
-        (f"{row[view.by]}, " if view.by else "") + ("p < 0.001" if p < 0.001 else f"p = {p:.3f}")
+        (f"{row[view.by]}, " if view.by else "") + text.p_value(p)
         for row in tests.to_dict("records")
         if not pd.isna(p := row.get("p_value"))
     ]

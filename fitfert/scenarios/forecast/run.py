@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from fitfert.core.baseline import Baseline
 from fitfert.core.caveat import Caveat
-from fitfert.core.errors import FitWarning, InputError, check_count
+from fitfert.core.errors import InputError, check_count
 from fitfert.core.grouping import By, by_text
 from fitfert.core.level import takes_level
 from fitfert.core.progress import progress_bar
-from fitfert.core.result import grouped_notes, tidy_table
+from fitfert.core.result import grouped_notes, keyed, tidy_table
+from fitfert.core.threads import in_parallel
 from fitfert.core.uncertainty import NEEDS_POSTERIOR, Uncertainty
 from fitfert.forward.flows import YEARS
-from fitfert.forward.histories import in_parallel
 from fitfert.forward.population import Setting
 from fitfert.inference.fit import Fit
+from fitfert.inference.model import announce
 from fitfert.scenarios.forecast import explain, measures
 from fitfert.scenarios.forecast.backtest import Comparison
 from fitfert.scenarios.forecast.batch import Batch
@@ -116,13 +116,13 @@ def forecast(
         if country or baseline or events or len(plans) > 1:
             raise InputError("A backtest takes one scenario, and no population or probability. Leave those out.")
         years = check_count("backtest", backtest, 1, _LONGEST_CUT)
-        return _backtest(survey, fit, by_text(by), plans[0], years, work)
+        return announce(_backtest(survey, fit, by_text(by), plans[0], years, work))
     if events and (fit is None or all(x.draws is None for x in fit._estimates.values())):
         raise InputError(NEEDS_POSTERIOR)
     if country and (by or (fit and fit.by)):
         raise InputError("A country's population does not fit its groups. Give baseline= one for each, or no country.")
     place = un_baseline(country) if country else baseline
-    return _forecast(survey, fit or fitted(survey, by_text(by)), plans, horizon, place, country, events, work)
+    return announce(_forecast(survey, fit or fitted(survey, by_text(by)), plans, horizon, place, country, events, work))
 
 
 @dataclass(frozen=True)
@@ -155,16 +155,6 @@ class _Work:
                 yield group, _Outcome(women, *batch.joined(done), not no_rates, notes)
 
 
-def _keyed(fit: Fit, group: str | None, rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [{fit.by: group, **row} if fit.by else row for row in rows]
-
-
-def _announced(lines: Iterable[str]) -> tuple[str, ...]:
-    if found := tuple(lines):
-        warnings.warn("\n".join(found), FitWarning, stacklevel=5)
-    return found
-
-
 def _forecast(
     survey: Survey,
     fit: Fit,
@@ -191,7 +181,7 @@ def _forecast(
         own += [row for event in events for row in event.rows(found)]
         past = tfr_by_period(outcome.women) if outcome.has_rates else {}
         own += [{"term": "past_tfr", "year": int(date), **numbers} for date, numbers in sorted(past.items())]
-        rows += _keyed(fit, group, own)
+        rows += keyed(fit.by, {group: own})
         notes[group] = [*outcome.notes, *([*setting.baseline.notes, "Migration is ignored."] if setting else [])]
     remarks = [*explain.scenarios(plans, family_model(fit, survey).specification), *explain.years(horizon)]
     if country:
@@ -202,7 +192,7 @@ def _forecast(
         title=f"Forecast from {survey.name}, {years[0]}-{years[-1]}",
         _table=tidy_table(rows),
         _remarks=(*remarks, *grouped_notes(fit.by, notes), *fit._processes().notes),
-        warnings=_announced([*fit.warnings, *explain.displacement(survey)]),
+        warnings=(*fit.warnings, *explain.displacement(survey)),
         by=fit.by,
         reference=reference,
         _quantities=results,
@@ -222,7 +212,7 @@ def _backtest(survey: Survey, given: Fit | None, by: str | None, plan: Plan, yea
         except InputError as error:
             failures.append(Caveat(f"No estimates. {error}").among(fit.by, [str(group)]))
             continue
-        rows += _keyed(fit, group, comparison.rows())
+        rows += keyed(fit.by, {group: comparison.rows()})
         notes[group] = [f"The TFR is that of ages 15-{comparison.oldest}."]
     if not rows:
         raise InputError(failures[0].sentence.removeprefix("No estimates. "))
@@ -231,6 +221,6 @@ def _backtest(survey: Survey, given: Fit | None, by: str | None, plan: Plan, yea
         title=f"Backtest of {survey.name}, over its last {years} years",
         _table=tidy_table(rows),
         _remarks=(*grouped_notes(fit.by, notes), *explain.backtest(survey, years), *survey.notes),
-        warnings=_announced([*fit.warnings, *failures, *explain.displacement(survey)]),
+        warnings=(*fit.warnings, *failures, *explain.displacement(survey)),
         by=fit.by,
     )

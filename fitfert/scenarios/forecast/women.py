@@ -12,7 +12,6 @@ from fitfert.core.errors import FitWarning, InputError
 from fitfert.core.result import source_columns
 from fitfert.inference.fit import Fit
 from fitfert.inference.model import split
-from fitfert.io.decoding import snake
 from fitfert.models.family.fitted import FittedFamily
 from fitfert.models.family.model import FamilyBuilding
 from fitfert.scenarios.forecast.present import COHORTS
@@ -46,15 +45,13 @@ def grouping(survey: Survey, fit: Fit) -> str | None:
     """The survey's own name for the columns by which a fit is grouped."""
     if fit.by is None:
         return None
-    loaded = {*map(snake, survey.groups.columns)}
     names = source_columns(fit.by)
-    return next((name for name in names if {*map(snake, name.split(","))} <= loaded), names[-1])
+    return (survey._loaded(names) or names[-1:])[0]
 
 
 def surveyed_women(survey: Survey, fit: Fit) -> dict[str | None, Survey]:
     """For each fitted group, those aged 15-49 in the latest round."""
-    age = (survey.women["interview_cmc"] - survey.women["dob_cmc"]).to_numpy() // 12
-    chosen = in_last_round(survey) & np.isin(age, COHORTS) & (survey.women["weight"].to_numpy() > 0)
+    chosen = in_last_round(survey) & np.isin(survey._ages(), COHORTS) & (survey.women["weight"].to_numpy() > 0)
     parts = split(survey if chosen.all() else survey.subset(chosen), grouping(survey, fit))
     if not (found := {group: parts[group] for group in fit._estimates if group in parts}):
         raise InputError(f"{survey.name} has none of the fit's groups. Give the survey that was fitted.")

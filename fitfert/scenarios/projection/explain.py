@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fitfert.core.composition import NATURAL_RATIO, feticide_by_class
+from fitfert.core.composition import NATURAL_RATIO, boys_per_100_girls, feticide_by_class
 from fitfert.core.level import percent
 from fitfert.core.parameters import Reproduction
 from fitfert.forward.cohorts import engine_of
@@ -62,7 +62,7 @@ def notes(found: Processes, scenarios: list[Scenario], table: pd.DataFrame, refe
         if scenario._table:
             several = len(scenario._table.years) > 1
             between = " Rates are linear between its years and constant beyond." if several else ""
-            ratio = 100 * scenario._male_share / (1 - scenario._male_share)
+            ratio = boys_per_100_girls(scenario._male_share)
             lines.append(
                 f"{scenario.label} applies given rates to all women, with {ratio:g} boys per 100 girls.{between}"
             )

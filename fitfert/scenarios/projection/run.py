@@ -11,15 +11,14 @@ import numpy as np
 from fitfert.core.arrays import Array
 from fitfert.core.baseline import Baseline
 from fitfert.core.composition import feticide_by_class
-from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.errors import InputError, check_choice, check_count, check_span
 from fitfert.core.level import current_level, takes_level
-from fitfert.core.result import NUMBERS, Result, grouped_notes, grouped_warnings, source_columns, tidy_table
+from fitfert.core.result import NUMBERS, Result, grouped_notes, grouped_warnings, keyed, source_columns, tidy_table
 from fitfert.core.uncertainty import Uncertainty
 from fitfert.forward.births import Schedule
 from fitfert.forward.cohorts import Engine, cohorts, engine_of, schedules, with_estimated_shares, with_natural_ratio
 from fitfert.forward.population import Setting, cohort_rates, population_rates
 from fitfert.forward.process import Couples, Process, Processes, ProcessSource
-from fitfert.io.decoding import snake
 from fitfert.scenarios.projection import explain
 from fitfert.scenarios.projection.ideals import Ideals, stated_ideals
 from fitfert.scenarios.projection.quantities import Event, Quantity, quantities, with_differences
@@ -138,7 +137,7 @@ def project(
         own = [row | {"flag": "jump"} if row["year"] and row["rule"] in jumping else row for row in own]
         own += [row for event in events for row in event.rows(results[group])]
         own += wishes[group].rows() if wishes else []
-        rows += [{found.by: group, **row} for row in own] if found.by else own
+        rows += keyed(found.by, {group: own})
     if wishes and isinstance(source, Result):
         fitted = source._table.query("term == 'share'")
         if source.level != current_level():
@@ -208,10 +207,8 @@ def _by_model(
 def _years(years: Sequence[int] | None) -> range | None:
     if years is None:
         return None
-    if np.shape(years) != (2,):
-        raise InputError(f"years takes the first and the last year, as in (2020, 2040), not {years!r}.")
-    first = check_count("The first year", years[0], 1000, 2500)
-    return range(first, check_count("The last year", years[1], first, first + MAX_YEARS) + 1)
+    first, last = check_span("years", years, "year", 1000, 2500 + MAX_YEARS)
+    return range(first, check_count("The last year", last, first, first + MAX_YEARS) + 1)
 
 
 def _country(name: str, span: range, thesis: bool) -> Baseline:
@@ -244,12 +241,8 @@ def _ideals(survey: Survey | None, found: Processes, scenarios: list[Scenario]) 
         raise InputError("The scenario `ideals` needs the survey that asked for them: give ideals=, or --ideals.")
     if found.by is None:
         return {None: stated_ideals(survey)}
-    loaded = [
-        name
-        for name in source_columns(found.by)
-        if {*map(snake, name.split(","))} <= {*map(snake, survey.groups.columns)}
-    ]
-    splits = [survey.split(name) for name in loaded or source_columns(found.by)[-1:]]
+    names = source_columns(found.by)
+    splits = [survey.split(name) for name in survey._loaded(names) or names[-1:]]
     parts = max(splits, key=lambda split: len(split.keys() & found.groups.keys()))
     if absent := [group for group in found.groups if group not in parts]:
         raise InputError(f"{survey.name} has no women of {absent[0]}. Give the survey that was fitted.")

@@ -35,9 +35,7 @@ def describe(survey: Survey) -> Result:
     """
     check_survey("describe()", survey)
     women, births = survey.women, survey.births[survey._counted()]
-    weight = women["weight"].to_numpy()
-    age = (women["interview_cmc"] - women["dob_cmc"]).to_numpy() // 12
-    parity = np.bincount(survey.births["woman"], minlength=len(women)) + survey._unlisted_births()
+    weight, age, parity = women["weight"].to_numpy(), survey._ages(), survey._parity()
     figures = {"women": len(women), "weighted_women": weight.sum()}
     if "ever_married" in women and not any("ever_married" in each.lacks for each in survey._rounds):
         figures["ever_married"] = women["ever_married"].sum()
@@ -49,10 +47,7 @@ def describe(survey: Survey) -> Result:
     figures |= {"clusters": survey._design.clusters, "strata": len(survey._design.sampled)}
     notes = []
     if len(women):
-        figures |= {
-            "mean_age": np.average(age, weights=weight),
-            "mean_births": np.average(parity, weights=weight),
-        }
+        figures |= {"mean_age": np.average(age, weights=weight), "mean_births": np.average(parity, weights=weight)}
         for i, each in enumerate(survey._each_round()):
             own = survey._round_of_women() == i
             years = survey._year([women["interview_cmc"][own].min(), women["interview_cmc"][own].max()])

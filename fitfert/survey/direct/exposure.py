@@ -63,8 +63,7 @@ def fertility_tally(
     start, end = window.bounds(interview)
     stands_for = np.ones(len(women))
     if marital:
-        dated = women["marriage_cmc"].notna().to_numpy()
-        undated = np.asarray(women.get("ever_married", False), bool) & ~dated
+        dated, undated = women["marriage_cmc"].notna().to_numpy(), survey._undated_wives()
         ages = [(interview - dob) // 12, (interview - dob) // 60]
         ages = [age * len(survey._rounds) + survey._round_of_women() for age in ages]
         stands_for = standing_for(women["weight"].to_numpy(), dated, undated, ages)

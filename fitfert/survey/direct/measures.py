@@ -114,7 +114,7 @@ class Domain:
                 years = np.where(cut_below, 0, years)
         cut_above = support.ages_cut_above(self.survey, window, ages) & bool(window.keys)
         # A survey that stops at 44 still has a total, but no younger group can be done without.
-        oldest = (self.survey.women["interview_cmc"] - self.survey.women["dob_cmc"]).max() // 12
+        oldest = self.survey._ages().max()
         summed = years if years[-1] or (window.keys and oldest >= AGES[-1]) else years[:-1]
         empty = [label for label, lived in zip(LABELS, summed, strict=False) if not lived]
         if empty and window.keys:

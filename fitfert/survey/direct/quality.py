@@ -59,9 +59,8 @@ def _heaping(term: str, values: Array, centres: range, meaning: str, limit: floa
 
 def _women_checks(survey: Survey) -> Iterator[_Check]:
     women = survey.women
-    age = (women["interview_cmc"] - women["dob_cmc"]).to_numpy() // 12
     harm = "Rates by age are blurred."
-    yield _heaping("age_heaping", age, range(25, 46, 5), "Whipple's index for women aged 23-47", 125, harm)
+    yield _heaping("age_heaping", survey._ages(), range(25, 46, 5), "Whipple's index for women aged 23-47", 125, harm)
     if "dob_imputed" in women:
         yield _share("dob_imputed", women["dob_imputed"].to_numpy(), "women's birth dates imputed", 20, harm)
     if "marriage_cmc" in women:

@@ -7,7 +7,7 @@ from typing import Any
 from fitfert.core.errors import InputError, check_choice, check_count
 from fitfert.core.grouping import By, by_names, by_text
 from fitfert.core.level import percent, takes_level
-from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, tidy_table
+from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, keyed, tidy_table
 from fitfert.survey import variables
 from fitfert.survey.data import Survey, check_survey
 from fitfert.survey.direct import support
@@ -43,7 +43,7 @@ def _explain_marital(domain: Domain) -> None:
         "tmfr, gmfr and asmfr are the same measures for married women: births and time from the start of "
         f"the first union, {until}. The TMFR supposes marriage at 15."
     )
-    if undated := int((women["ever_married"] & women["marriage_cmc"].isna()).sum()):
+    if undated := int(domain.survey._undated_wives().sum()):
         domain.notes.append(
             f"Left out of the marital rates: {undated:,} married women with no date of marriage. The other wives "
             "of their age stand for them."
@@ -233,7 +233,7 @@ def rates(
 
 def _result(domains: dict[Any, Domain], by: str | None, variance: str) -> Result:
     survey, column = next(iter(domains.values())).survey, None if by is None else group_column(by)
-    rows = [({column: group} if column else {}) | row for group, part in domains.items() for row in part.rows]
+    rows = keyed(column, {group: part.rows for group, part in domains.items()})
     notes = list(grouped_notes(by, {group: part.notes for group, part in domains.items()}))
     warnings = grouped_warnings(by, {group: part.warnings for group, part in domains.items()})
     if not rows:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitfert.core.arrays import Array
-from fitfert.core.errors import InputError, check_count
+from fitfert.core.errors import InputError, check_count, check_span
+from fitfert.core.text import period_name
 
 _MOST_WINDOWS = 60
 
@@ -48,17 +49,15 @@ def trend_windows(years: tuple[int, int] | None, years_before: int | None, perio
         if check_count("years_before", years_before, 1, 35) % width:
             raise InputError(f"{years_before} years are not a whole number of periods of {width}. Change either.")
         return [
-            Window(-12 * (near + width), -12 * near, keys={"period": f"{_span(near, width)} years before"})
+            Window(-12 * (near + width), -12 * near, keys={"period": f"{period_name(near, width)} years before"})
             for near in reversed(range(0, years_before, width))
         ]
     if years is None:
         if period is not None:
             raise InputError("--period divides --years or --years-before. Give one of them too.")
         return []
-    if np.shape(years) != (2,):
-        raise InputError("years takes the first and the last year, as in years=(2005, 2014).")
-    first, width = check_count("The first year", years[0], 1600, 2200), check_count("period", period or 1, 1, 25)
-    last = check_count("The last year", years[1], first, first + _MOST_WINDOWS * width - 1)
+    (first, last), width = check_span("years", years, "year", 1600, 2200), check_count("period", period or 1, 1, 25)
+    check_count("The last year", last, first, first + _MOST_WINDOWS * width - 1)
     if (last + 1 - first) % width:
         raise InputError(f"{first}-{last} is not a whole number of periods of {width} years. Change either.")
     return [
@@ -66,7 +65,7 @@ def trend_windows(years: tuple[int, int] | None, years_before: int | None, perio
             _january(year),
             _january(year + width),
             True,
-            {"period": _span(year, width)} if width > 1 else {"year": year},
+            {"period": period_name(year, width)} if width > 1 else {"year": year},
         )
         for year in range(first, last + 1, width)
     ]
@@ -74,7 +73,3 @@ def trend_windows(years: tuple[int, int] | None, years_before: int | None, perio
 
 def _january(year: int) -> int:
     return 12 * (year - 1900) + 1
-
-
-def _span(first: int, width: int) -> str:
-    return f"{first}-{first + width - 1}" if width > 1 else str(first)

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from fitfert.core.arrays import Array
-from fitfert.core.confidence_intervals import wald
 from fitfert.core.errors import InputError
+from fitfert.core.text import period_name
 from fitfert.survey import variables
-from fitfert.survey.covariates import covariate_cells, design_matrix
 from fitfert.survey.data import Survey
-from fitfert.survey.design import FEW_CLUSTERS
 from fitfert.survey.preference.estimators import LEAST_CASES
 from fitfert.survey.preference.intervals import HORIZON, BirthIntervals, families, family_name
+from fitfert.survey.regression import COEFFICIENT, covariate_cells, design_matrix, glm
 
 BUILT_IN = ("mother_age", "period")
 """The covariates that every survey has. Both are at the birth that opens the interval."""
@@ -101,38 +98,18 @@ class Regression:
             survey._design.tally(*places, (weight[:, None] * x[kept][:, bands]).ravel(), len(matrix))
             for x in (events, trials)
         ]
-        numbers = _glm(matrix, totals[0], totals[1], survey, poisson=term == "hazard_ratio")
-        names = ("estimate", "se", "lower", "upper", "p_value")
+        if np.linalg.matrix_rank(matrix[totals[1].sum(axis=0) > 0]) < matrix.shape[1]:
+            raise InputError("A covariate repeats the family's size or composition, or another covariate. Drop it.")
+        beta, se, lower, upper, p_value = glm(
+            matrix, totals[0], totals[1], survey._design, poisson=term == "hazard_ratio"
+        ).T
+        numbers = np.column_stack([np.exp(beta), np.exp(beta) * se, np.exp(lower), np.exp(upper), p_value])
         return [
-            {"term": term, **key, **dict(zip(names, x.tolist(), strict=True)), "n": key.get("n", float(kept.sum()))}
+            {
+                "term": term,
+                **key,
+                **dict(zip(COEFFICIENT, x.tolist(), strict=True)),
+                "n": key.get("n", float(kept.sum())),
+            }
             for key, x in zip(keys, numbers, strict=False)
         ]
-
-
-def period_name(start: int, width: int) -> str:
-    return f"{start}-{start + width - 1}" if width > 1 else str(start)
-
-
-def _glm(matrix: Array, events: Any, trials: Any, survey: Survey, poisson: bool) -> Array:
-    """Each column's ratio, its sandwich error, limits and p-value. `events` and `trials` are clusters by cells."""
-    from statsmodels.genmod.families import Binomial, Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    total = trials.sum(axis=0)
-    seen = total > 0
-    if np.linalg.matrix_rank(matrix[seen]) < matrix.shape[1]:
-        raise InputError("A covariate repeats the family's size or composition, or another covariate. Drop it.")
-    family, design = Poisson() if poisson else Binomial(), survey._design
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a saturated model sets off warnings, and separation is checked below
-        found = GLM(events.sum(axis=0)[seen] / total[seen], matrix[seen], family, var_weights=total[seen]).fit(
-            tol=1e-11
-        )
-    fitted = family.link.inverse(matrix @ found.params)
-    if fitted[seen].min() < 1e-7 or (not poisson and fitted[seen].max() > 1 - 1e-7):
-        raise InputError("Every case at some level of a covariate has the same outcome. Merge it with another level.")
-    bread = np.linalg.inv(matrix.T * (total * family.variance(fitted)) @ matrix)
-    variance = np.diag(design.taylor((events @ matrix - trials @ (matrix * fitted[:, None])) @ bread))
-    se = np.sqrt(np.maximum(variance, np.diag(bread)) if design.df < FEW_CLUSTERS else variance)
-    ratio, p_value = np.exp(found.params), 2 * special.stdtr(design.df, -np.abs(found.params) / se)
-    return np.column_stack([ratio, ratio * se, *np.exp(wald(found.params, se, design.df)), p_value])

@@ -11,14 +11,15 @@ from scipy import special
 
 from fitfert.core.arrays import Array
 from fitfert.core.confidence_intervals import Scale, wald
-from fitfert.core.errors import InputError, check_choice, check_count
+from fitfert.core.errors import InputError, check_choice, check_count, check_span
 from fitfert.core.grouping import By, by_names, by_text
 from fitfert.core.level import percent, takes_level
-from fitfert.core.result import NUMBERS, Result, group_column, grouped_notes, grouped_warnings, tidy_table
+from fitfert.core.result import NUMBERS, Result, group_column, grouped_notes, grouped_warnings, keyed, tidy_table
+from fitfert.core.text import period_name
 from fitfert.survey.data import Survey, check_survey
 from fitfert.survey.preference.estimators import LEAST_CASES, CellEstimates, MonthlyLifeTable, sex_ratio
 from fitfert.survey.preference.intervals import BirthIntervals, families, family_name
-from fitfert.survey.preference.regression import BUILT_IN, Regression, period_name
+from fitfert.survey.preference.regression import BUILT_IN, Regression
 from fitfert.survey.variables import mismatches
 
 _SCALES: dict[str, Scale] = {"progression": "logit", "median_interval": "log", "girls_per_1000_boys": "log"}
@@ -78,11 +79,7 @@ def preference(
     check_survey("preference()", survey)._require("a table of sex preference", "male")
     if living:
         survey._require("a count of living children", "alive", "death_age")
-    if years is not None:
-        if np.shape(years) != (2,):
-            raise InputError(f"years takes the first and the last year, as in (2005, 2016), not {years!r}.")
-        first = check_count("The first year", years[0], 1850, 2200)
-        years = first, check_count("The last year", years[1], first, 2200)
+    years = None if years is None else check_span("years", years, "year", 1850, 2200)
     period = None if period is None else check_count("period", period, 1, 100)
     children = check_count("children", children, 1, 10)
     covariates, numeric = ([x] if isinstance(x, str) else list(x) for x in (covariates, numeric))
@@ -97,7 +94,7 @@ def preference(
     parts: dict[Any, Survey] = {None: survey} if by is None else {**survey.split(by)}
     found = {group: plan.tabulate(part) for group, part in parts.items()}
     column = None if by is None else group_column(by)
-    rows = [({column: group} if column else {}) | row for group, each in found.items() for row in each.rows]
+    rows = keyed(column, {group: each.rows for group, each in found.items()})
     if not rows:
         raise InputError(f"{survey.name} has no birth of known sex{' in those years' if years else ''} to follow.")
     table = tidy_table(rows)

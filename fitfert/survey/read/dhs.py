@@ -27,23 +27,23 @@ _SUMMARIES = {
 SUMMARY_COLUMNS = tuple(name for names in _SUMMARIES for name in names)
 
 
-def _codes(*codes: int) -> frozenset[str]:
-    return frozenset(map(str, codes))
+def codes(*numbers: int) -> frozenset[str]:
+    return frozenset(map(str, numbers))
 
 
-def _birth(name: str) -> tuple[str, str]:
+def each_birth(name: str) -> tuple[str, str]:
     return f"{name}_{{n}}", name
 
 
 def _count(name: str) -> Field:
-    return Field((name,), {}, {"none": 0.0}, _codes(*range(95, 100)), np.nan)
+    return Field((name,), {}, {"none": 0.0}, codes(*range(95, 100)), np.nan)
 
 
 def _imputed(*names: str) -> Field:
     return Field(names, {"0": 0, "1": 0}, {"month(,| and) year.*": 0.0}, otherwise=1)
 
 
-_NO_DATE = _codes(9997, 9998, 9999)
+NO_DATE = codes(9997, 9998, 9999)
 STATUS = {
     "never.*|.*gauna.*": 0.0,
     "(currently )?married|living (with|together).*": 1.0,
@@ -53,10 +53,10 @@ FIELDS = {
     "woman_id": Field(("caseid",)),
     "interview_cmc": Field(("v008",)),
     "dob_cmc": Field(("v011",)),
-    "marriage_cmc": Field(("v509",), words=UNKNOWN, missing=_NO_DATE),
+    "marriage_cmc": Field(("v509",), words=UNKNOWN, missing=NO_DATE),
     # 0 is never in a union, 1 in one now, 2 formerly in one.
-    "status": Field(("v501",), {"0": 0, "1": 1, "2": 1, "3": 2, "4": 2, "5": 2}, STATUS | UNKNOWN, _codes(8, 9)),
-    "one_union": Field(("v503",), {"1": 1, "2": 0}, {"(only )?once": 1, "more than.*": 0, **UNKNOWN}, _codes(8, 9)),
+    "status": Field(("v501",), {"0": 0, "1": 1, "2": 1, "3": 2, "4": 2, "5": 2}, STATUS | UNKNOWN, codes(8, 9)),
+    "one_union": Field(("v503",), {"1": 1, "2": 0}, {"(only )?once": 1, "more than.*": 0, **UNKNOWN}, codes(8, 9)),
     "wives_only": Field(("v020",), {"0": 0, "1": 1}, {"all.wom.*": 0, "ever.married.*": 1}, otherwise=np.nan),
     "all_women_factor": Field(("awfactt",)),
     "ideal_sons": _count("v627"),
@@ -66,14 +66,14 @@ FIELDS = {
     "dob_imputed": _imputed("v014"),
     "marriage_imputed": _imputed("v510"),
     **{name: _count(name) for name in SUMMARY_COLUMNS},
-    "birth_cmc": Field(_birth("b3"), missing=_NO_DATE),
+    "birth_cmc": Field(each_birth("b3"), missing=NO_DATE),
     "order": Field(("bord",)),
     "latest_order": Field(("bord_01",), words=UNKNOWN, otherwise=np.nan),
     "recency": Field(("bidx",)),
-    "male": Field(_birth("b4"), {"1": 1, "2": 0}, SEX_WORDS, _codes(8, 9)),
-    "alive": Field(_birth("b5"), {"1": 1, "0": 0}, ALIVE_WORDS, _codes(8, 9)),
-    "death_age": Field(_birth("b7"), words=UNKNOWN, missing=_codes(997, 998, 999)),
-    "date_imputed": _imputed(*_birth("b10")),
+    "male": Field(each_birth("b4"), {"1": 1, "2": 0}, SEX_WORDS, codes(8, 9)),
+    "alive": Field(each_birth("b5"), {"1": 1, "0": 0}, ALIVE_WORDS, codes(8, 9)),
+    "death_age": Field(each_birth("b7"), words=UNKNOWN, missing=codes(997, 998, 999)),
+    "date_imputed": _imputed(*each_birth("b10")),
 }
 
 _OTHER_RECODES = {
@@ -83,14 +83,7 @@ _OTHER_RECODES = {
     "an HIV test results file (AR), which has no birth history": ("hivclust",),
     "a wealth index file (WI), which has no birth history": ("whhid",),
 }
-MARKERS = (
-    "caseid",
-    "v000",
-    "v005",
-    "v008",
-    "v011",
-    *(name for names in _OTHER_RECODES.values() for name in names),
-)
+MARKERS = ("caseid", "v000", "v005", "v008", "v011", *(name for names in _OTHER_RECODES.values() for name in names))
 
 # DHS's own codes, which are not ISO's: IA is India, and NI is Niger.
 _COUNTRIES = """

@@ -10,6 +10,7 @@ import numpy as np
 
 from fitfert.io.decoding import snake
 from fitfert.survey.read import dhs
+from fitfert.survey.read.dhs import NO_DATE, codes, each_birth
 from fitfert.survey.read.layout import ALIVE_WORDS, PLAIN, SEX_WORDS, UNKNOWN, Field, Headers, Layout
 
 _RESIDENCE = {"1": "urban", "2": "rural"}
@@ -49,14 +50,6 @@ class Programme:
         return groups
 
 
-def _missing(*codes: int) -> frozenset[str]:
-    return frozenset(map(str, codes))
-
-
-def _each_birth(name: str) -> tuple[str, str]:
-    return f"{name}_{{n}}", name
-
-
 UNRECOGNISED = Programme("the plain layout", PLAIN)
 
 DHS = Programme(
@@ -74,7 +67,6 @@ DHS = Programme(
 )
 
 _NOT_ASKED = {r"niu.*|not in universe": np.nan, **UNKNOWN}
-_NO_DATE = _missing(9997, 9998, 9999)
 _IPUMS_STATUS = {"10": 0, "11": 0, "20": 1, "21": 1, "22": 1} | dict.fromkeys(map(str, range(30, 36)), 2)
 IPUMS = Programme(
     "IPUMS-DHS",
@@ -84,21 +76,21 @@ IPUMS = Programme(
         "interview_cmc": Field(("intdatecmc",)),
         "dob_cmc": Field(("dobcmc",)),
         "marriage_cmc": Field(
-            ("mar1stcmc",), words={"not consummated": np.nan, **_NOT_ASKED}, missing=_missing(9996) | _NO_DATE
+            ("mar1stcmc",), words={"not consummated": np.nan, **_NOT_ASKED}, missing=codes(9996) | NO_DATE
         ),
         "status": Field(
             ("marstat",),
             _IPUMS_STATUS,
             {"unconsummated.*": 0, "married or living.*": 1, "formerly.*|separated.*": 2, **dhs.STATUS, **_NOT_ASKED},
-            _missing(97, 98, 99),
+            codes(97, 98, 99),
         ),
         "all_women_factor": Field(("awfactt",)),
-        "v201": Field(("cheb",), words=_NOT_ASKED, missing=_missing(97, 98, 99), otherwise=np.nan),
-        "birth_cmc": Field(_each_birth("kiddobcmc"), words=_NOT_ASKED, missing=_NO_DATE),
-        "order": Field(("kidbord",), words=_NOT_ASKED, missing=_missing(98, 99)),
-        "male": Field(_each_birth("kidsex"), {"1": 1, "2": 0}, SEX_WORDS | _NOT_ASKED, _missing(7, 8, 9)),
-        "alive": Field(_each_birth("kidalive"), {"1": 1, "0": 0}, ALIVE_WORDS | _NOT_ASKED, _missing(7, 8, 9)),
-        "death_age": Field(_each_birth("kidagediedimp"), words=_NOT_ASKED, missing=_missing(997, 998, 999)),
+        "v201": Field(("cheb",), words=_NOT_ASKED, missing=codes(97, 98, 99), otherwise=np.nan),
+        "birth_cmc": Field(each_birth("kiddobcmc"), words=_NOT_ASKED, missing=NO_DATE),
+        "order": Field(("kidbord",), words=_NOT_ASKED, missing=codes(98, 99)),
+        "male": Field(each_birth("kidsex"), {"1": 1, "2": 0}, SEX_WORDS | _NOT_ASKED, codes(7, 8, 9)),
+        "alive": Field(each_birth("kidalive"), {"1": 1, "0": 0}, ALIVE_WORDS | _NOT_ASKED, codes(7, 8, 9)),
+        "death_age": Field(each_birth("kidagediedimp"), words=_NOT_ASKED, missing=codes(997, 998, 999)),
     },
     {"residence": Field(("urban",), usual_labels=_RESIDENCE)},
     {
@@ -119,20 +111,20 @@ MICS = Programme(
         "woman_id": Field(("hh1", "hh2", "ln"), together=True),
         "interview_cmc": Field(("wdoi",)),
         "dob_cmc": Field(("wdob",)),
-        "marriage_cmc": Field(("wdom",), missing=_NO_DATE),
+        "marriage_cmc": Field(("wdom",), missing=NO_DATE),
         "status": Field(
             ("mstatus",),
             {"1": 1, "2": 2, "3": 0},
             {"currently.*": 1, "formerly.*": 2, "never.*": 0, "no response": np.nan, **UNKNOWN},
-            _missing(8, 9),
+            codes(8, 9),
         ),
         "one_union": replace(dhs.FIELDS["one_union"], names=("ma7",), otherwise=np.nan),
-        "v201": Field(("ceb",), missing=_missing(97, 98, 99), otherwise=np.nan),
-        "birth_cmc": Field(("bh4c", "ccdob"), missing=_NO_DATE),
+        "v201": Field(("ceb",), missing=codes(97, 98, 99), otherwise=np.nan),
+        "birth_cmc": Field(("bh4c", "ccdob"), missing=NO_DATE),
         "order": Field(("bhln",)),
-        "male": Field(("bh3",), {"1": 1, "2": 0}, SEX_WORDS, _missing(7, 8, 9)),
-        "alive": Field(("bh5",), {"1": 1, "2": 0}, ALIVE_WORDS, _missing(7, 8, 9)),
-        "death_age": Field(("bh9c",), words=UNKNOWN, missing=_missing(997, 998, 999)),
+        "male": Field(("bh3",), {"1": 1, "2": 0}, SEX_WORDS, codes(7, 8, 9)),
+        "alive": Field(("bh5",), {"1": 1, "2": 0}, ALIVE_WORDS, codes(7, 8, 9)),
+        "death_age": Field(("bh9c",), words=UNKNOWN, missing=codes(997, 998, 999)),
     },
     {"region": Field(("hh7",)), "residence": Field(("hh6",), usual_labels=_RESIDENCE)},
     {
