@@ -8,6 +8,7 @@ import pytest
 
 import fitfert as ff
 from benchmarks import changing_fertility, coverage_family
+from benchmarks.period_life_table import life_table_tfr
 from benchmarks.populations import Population
 from fitfert.inference.optimiser import Maximum, maximise
 from fitfert.inference.sandwich import aic
@@ -141,6 +142,18 @@ def test_each_addition_can_be_left_out_or_fixed(synthetic):
     assert "pi_by_year" not in set(fixed.tidy()["term"])
     with pytest.raises(ff.InputError, match="trend"):
         ff.FamilyBuilding(synthetic, without="fashion")
+
+
+def test_the_period_life_table_gives_completed_fertility_where_nothing_changes():
+    population = Population().unchanging()
+    found = life_table_tfr(population.survey(30_000, 0))
+    assert found == pytest.approx(population.completed(200_000)[0], abs=0.1)  # three standard errors
+
+
+def test_the_fitted_tfr_of_real_surveys_agrees_with_a_life_table_that_has_no_model(colombia, dhs):
+    for survey in (colombia, dhs):
+        fitted = ff.project(ff.FamilyBuilding(survey).fit()).row("tfr")
+        assert abs(fitted.estimate - life_table_tfr(survey)) < fitted.se
 
 
 def test_failure_at_its_bound_is_said_and_starts_agree(colombia):
