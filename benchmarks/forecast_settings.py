@@ -3,7 +3,7 @@
 Only simulated populations are used, and none of those on which `forecasts.py` reports. The damping is that with the
 least error in years 5 and 10 together, and the months of the jump-off's level those with the least in year 1. Its
 pattern's months and its fading are those with the least error by age in the first five years. The deviations are the
-narrowest whose 80% intervals cover at least 80% of the time in every year shown.
+narrowest whose 80% intervals cover at least 80% of the time in every year shown, on the first 48 populations.
 """
 
 import sys
