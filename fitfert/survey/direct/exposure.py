@@ -92,13 +92,14 @@ def fertility_tally(
 
 def _dated_deaths_factor(survey: Survey, age: Array, relevant: Array) -> Array:
     """To drop deaths at an unknown age while every survivor stays would lower mortality, so others stand for them."""
-    births = survey.births
-    dated = births["death_age"].notna().to_numpy()
-    undated = (births["alive"] == 0).to_numpy() & ~dated
-    sex = births["male"].fillna(2).to_numpy(int) if "male" in births else np.zeros(len(births), int)
+    died = relevant & (survey.births["death_age"].notna() | (survey.births["alive"] == 0)).to_numpy()
+    deaths, age = survey.births[died], age[died]
+    dated = deaths["death_age"].notna().to_numpy()
+    sex = deaths["male"].fillna(2).to_numpy(int) if "male" in deaths else np.zeros(len(deaths), int)
     classings = [3 * (age // 12) + sex, 3 * (age // 60) + sex, age // 60, np.zeros_like(age)]
-    weight = survey.women["weight"].to_numpy()[births["woman"]]
-    return standing_for(weight, dated & relevant, undated & relevant, classings)
+    factor = np.ones(len(died))
+    factor[died] = standing_for(survey.women["weight"].to_numpy()[deaths["woman"]], dated, ~dated, classings)
+    return factor
 
 
 def mortality_tally(survey: Survey, window: Window | int, children: Array) -> Tally:
@@ -113,7 +114,7 @@ def mortality_tally(survey: Survey, window: Window | int, children: Array) -> Ta
     start, end = as_window(window).bounds(interview)
     age, months = end[mother] - born, (end - start)[mother]
     relevant = (age <= months + SEGMENTS[-1]) & (age >= 0) & (months > 0) & survey._counted()
-    stands_for = _dated_deaths_factor(survey, np.maximum(age, 0), relevant)
+    stands_for = _dated_deaths_factor(survey, age, relevant)
     rows = np.flatnonzero(children & relevant & (stands_for > 0))
     mother, age, months = mother[rows], age[rows], months[rows]
     ends_earlier = (end < interview)[mother]
