@@ -15,7 +15,8 @@ from fitfert.bayes.options import Sampling
 from fitfert.bayes.plan import Findings, Plan
 from fitfert.core.caveat import Caveat
 from fitfert.core.result import Result, group_column, keyed, tidy_table
-from fitfert.inference.model import Model, announce, one_thread
+from fitfert.core.threads import one_thread
+from fitfert.inference.model import Model, announce
 from fitfert.inference.posterior import Posterior
 from fitfert.models.feticide.model import Feticide
 

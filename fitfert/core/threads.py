@@ -1,9 +1,12 @@
-"""Work shared among one thread a core, for compiled loops that release the interpreter's lock."""
+"""Threads: one a core for loops that release the interpreter's lock, and one alone for BLAS."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -16,3 +19,13 @@ def in_parallel(work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator
         yield from pool.map(work, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context in which BLAS uses one thread. On matrices this small, more threads only wait for each other."""
+    return _libraries().limit(limits=1, user_api="blas")

@@ -17,13 +17,14 @@ from fitfert.core.level import takes_level
 from fitfert.core.parameters import END_AGE, FIRST_AGE
 from fitfert.core.result import Result, choose_group, tidy_table
 from fitfert.core.rules import RuleLike
+from fitfert.core.threads import in_parallel, one_thread
 from fitfert.core.uncertainty import IntervalEstimate
 from fitfert.forward.birth_intervals import MONTHS
 from fitfert.forward.process import Couples, Process, ProcessSource, in_words, processes
 from fitfert.forward.renewal import closed_form, invert, renewal, transform
 
 AGES = np.arange(FIRST_AGE, END_AGE)
-_BLOCK = 64
+_BLOCK = 32
 _LEAST_FECUND = 0.02
 
 
@@ -69,12 +70,16 @@ def started_shares(process: Process) -> Array | None:
 def cohort_schedules(process: Process, scenarios: Sequence[Couples | RuleLike]) -> list[Schedule]:
     """The schedule of each scenario: `Couples`, a rule, a mixture or `fitted`."""
     couples = [c if isinstance(c, Couples) else process.couples(c) for c in scenarios]
-    rates = np.zeros((2, len(couples), len(process), len(AGES)))
     entry = fecund_entry(process)
     wanted = 2 if process.feticide.any() else 1
-    for rows in _blocks(process):
-        monthly = invert(renewal(process, couples, rows, transform(entry[:, rows]))[:wanted]) * process.fecund[rows]
-        rates[:wanted, :, rows] = _yearly(monthly)
+
+    def rates_of(rows: slice) -> Array:
+        functions = renewal(process, couples, rows, transform(entry[:, rows]))[:wanted]
+        return _yearly(invert(functions) * process.fecund[rows])
+
+    rates = np.zeros((2, len(couples), len(process), len(AGES)))
+    with one_thread():
+        rates[:wanted] = np.concatenate(list(in_parallel(rates_of, _blocks(process))), axis=2)
     rates[np.abs(rates) < 1e-8] = 0  # the transform's own noise
     married = _yearly(process.married) / 12
     # Boys are the natural share of conceptions, which are births and missing girls together.

@@ -95,10 +95,14 @@ def _deliveries(steps: _Steps) -> tuple[Array, Array]:
     same way under every rule: one recursion serves them all.
     """
     arrivals: dict[tuple[int, int], Array] = {}
+    repeats: dict[tuple[int, bytes], Array] = {}  # most families share one, and dividing is the slowest step
     births, reached = np.empty((2, len(steps.first), len(steps.families), len(_Z)), complex)
     for i, (s, d) in enumerate(steps.families):
         interval, (stay, moves), arrived = steps.interval(s, d), steps.moves(s, d), arrivals.pop((s, d), 0)
-        births[:, i] = found = (arrived * interval if s or d else 1) / (1 - stay * interval)
+        alike = (int(composition_class(s, d)), stay.tobytes())
+        if alike not in repeats:
+            repeats[alike] = 1 / (1 - stay * interval)
+        births[:, i] = found = (arrived * interval if s or d else 1) * repeats[alike]
         reached[:, i] = arrived + stay * found
         for family, chance in moves:
             arrivals[family] = arrivals.get(family, 0) + chance * found
@@ -127,16 +131,22 @@ def renewal(process: Process, scenarios: Sequence[Couples], rows: slice, entry: 
     return np.asarray(found)
 
 
+def _weighted_sums(weights: Array, functions: Array) -> Array:
+    """`weights @ functions`, with the real and imaginary parts side by side, which halves the multiplications."""
+    return np.asarray((weights @ functions.view(float)).view(complex))
+
+
 def _after_first_birth(process: Process, steps: _Steps, scenarios: Sequence[Couples], rows: slice) -> Array:
     sons, daughters = np.array(steps.families).T
     going_on = np.stack([_going_on(couples, rows, sons, daughters) for couples in scenarios], axis=1)
     delta = process.feticide[rows][:, composition_class(sons, daughters)]
     aborted = aborted_share(process.male_share[rows, None], delta)[:, None]
     births, reached = _deliveries(steps)
-    found = np.array([going_on, going_on * aborted / (1 - aborted)]) @ births
+    found = _weighted_sums(np.array([going_on, going_on * aborted / (1 - aborted)]), births)
     if steps.failure is not None:
         # Each wanted birth after which a couple does not go on starts a renewal process of accidental ones.
-        stops = (found[0] - going_on @ reached) * np.array([couples.failure for couples in scenarios])[:, None]
+        may_fail = np.array([couples.failure for couples in scenarios])[:, None]
+        stops = (found[0] - _weighted_sums(going_on, reached)) * may_fail
         found[0] += stops * (steps.failure / (1 - steps.failure))[:, None]
     return np.asarray(found.transpose(0, 2, 1, 3))
 

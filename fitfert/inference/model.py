@@ -5,12 +5,11 @@ from __future__ import annotations
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from fitfert.core.arrays import Array
 from fitfert.core.caveat import Caveat
@@ -19,6 +18,7 @@ from fitfert.core.errors import FitWarning, InputError, check_count
 from fitfert.core.grouping import By, by_names, by_text
 from fitfert.core.level import current_level, takes_level, using_level
 from fitfert.core.result import Result, group_column, grouped_notes, grouped_warnings, keyed, tidy_table
+from fitfert.core.threads import one_thread
 from fitfert.inference.estimation import GroupFit, fit_likelihood
 from fitfert.inference.fit import Fit
 from fitfert.inference.fitted_model import FittedModel
@@ -53,16 +53,6 @@ def leave_out(reasons: Mapping[str, Array]) -> tuple[Array, str]:
 
 def split(survey: Survey, by: By) -> dict[str | None, Survey]:
     return dict(survey.split(by).items()) if by else {None: survey}
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> Any:
-    """A context in which BLAS uses one thread. On matrices this small, more threads only wait for each other."""
-    return _libraries().limit(limits=1, user_api="blas")
 
 
 def _attempt(job: Callable[[], Any], level: float) -> Any:
