@@ -64,10 +64,14 @@ class _Births:
         entry = np.flatnonzero(np.diff(spells.woman, prepend=-1))
         own_entry = np.repeat(entry, np.diff(entry, append=len(spells)))
         self._bride = spells.first[own_entry]
-        self._duration = _START[PARITY] + np.minimum(spells.window[own_entry] // 60, len(_DURATIONS) - 1)
-        self._family = _START[PROGRESSION] + family[spells.family]
-        self._age = _START[BY_AGE] + _age_group(spells.start)
-        self._interval = np.where(spells.first, _START[FIRST], _START[LATER])
+        cells = (
+            _START[PARITY] + np.minimum(spells.window[own_entry] // 60, len(_DURATIONS) - 1),
+            _START[PROGRESSION] + family[spells.family],
+            _START[BY_AGE] + _age_group(spells.start),
+            np.where(spells.first, _START[FIRST], _START[LATER]),
+        )
+        # These are held while a national fit's memory is at its peak.
+        self._duration, self._family, self._age, self._interval = (cell.astype(np.int16) for cell in cells)
         # The months of a spell that had passed by the month before her interview, in the latest round's calendar.
         interview = likelihood.survey.women["interview_cmc"].to_numpy()[spells.woman]
         now = np.where(likelihood.data.histories.last_round[spells.woman], interview, likelihood.spec.calendar.cmc)

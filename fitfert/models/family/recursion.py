@@ -60,6 +60,24 @@ class Trace(NamedTuple):
     by_going_on: Array
 
 
+class _OrderedWomen(NamedTuple):
+    """The women in the order in which the compiled loops take them.
+
+    Attributes
+    ----------
+    first_spell, first_traced : array
+        Where each one's spells begin, in that order and in the order of `Spells`.
+    corners, corner_weights : array
+        The four running sums that give the chance of her open interval, and their weights.
+    """
+
+    first_spell: Array
+    first_traced: Array
+    weight: Array
+    corners: Array
+    corner_weights: Array
+
+
 @_compiled
 def _running_sums(series: Array, beta: Array, rows: tuple, states: tuple) -> Array:
     """Σ f(d) β(a + d) / β(a) up to each d, for each row's series and starting age a, laid end to end."""
@@ -101,7 +119,7 @@ def _recursion(
     women: tuple, spells: tuple, tables: tuple, sums: Array, states: tuple, part: tuple, by: tuple, trace: tuple
 ) -> Array:
     """The log-likelihood of some women. If `by` or `trace` have room, they receive the derivatives or the trace."""
-    first_spell, weight, corners, corner_weights = women
+    first_spell, first_traced, weight, corners, corner_weights = women
     knot, earlier, family, row, length = spells
     (series, going_on, _), (by_series, by_going_on, by_sums), (traced, traced_by) = tables, by, trace
     n, step = len(states), int(len(going_on) > 1)
@@ -129,7 +147,7 @@ def _recursion(
             entering[s, n - 1] = chance[n - 1]
             if len(traced):
                 for k in range(n):
-                    traced[j, k] = chance[k] / max(total[s], 1e-300)
+                    traced[first_traced[i] + s, k] = chance[k] / max(total[s], 1e-300)
             for k in range(n):
                 if s < count - 1:
                     factor[s, k] = (1 - u) * series[r, d, k] + u * series[r + step, d, k]
@@ -170,7 +188,8 @@ def _recursion(
             by_going_on[t + step, x, 0] -= u * c * by_after
             by_going_on[t + step, x, 1] += u * by_after
             if len(traced_by):
-                traced_by[j, 0], traced_by[j, 1] = -c * by_after, by_after
+                traced_by[first_traced[i] + s, 0] = -c * by_after
+                traced_by[first_traced[i] + s, 1] = by_after
     return found
 
 
@@ -207,14 +226,19 @@ class _Windows:
     def __init__(self, spells: Spells, row: Array, earlier: Array, knots: int, age_step: int) -> None:
         below, part = np.divmod(spells.start, age_step)
         ages, older = MONTHS // age_step + 1, part / age_step
-        series = row[:, None] + (earlier > 0)[:, None] * np.array([0, 0, 1, 1])
-        key = series * ages + below[:, None] + (part > 0)[:, None] * np.array([0, 1, 0, 1])
-        length = np.zeros(key.max(initial=0) + 1, np.int64)
-        np.maximum.at(length, key.ravel(), np.repeat(spells.window + 1, 4).astype(np.int64))
+        # The corners are taken one at a time, since a national survey has millions of spells.
+        corners = [(knot, age) for knot in (0, 1) for age in (0, 1)]
+        first, next_knot, next_age = (x.astype(np.int32) for x in (row * ages + below, (earlier > 0) * ages, part > 0))
+        keys = [first + knot * next_knot + age * next_age for knot, age in corners]
+        length = np.zeros(keys[-1].max(initial=0) + 1, np.int64)
+        for key in keys:
+            np.maximum.at(length, key, (spells.window + 1).astype(np.int64))
         offset, used = np.append(0, length.cumsum()), np.flatnonzero(length)
         self.rows = (np.append(offset[used], offset[-1]), used // ages, used % ages * age_step, used // ages >= knots)
-        self.corners = offset[key].astype(np.uint32)
-        self.weights = np.column_stack([x * y for x in (1 - earlier, earlier) for y in (1 - older, older)])
+        self.corners, self.weights = np.empty((len(spells), 4), np.uint32), np.empty((len(spells), 4))
+        for i, (knot, age) in enumerate(corners):
+            self.corners[:, i] = offset[keys[i]]
+            self.weights[:, i] = (earlier if knot else 1 - earlier) * (older if age else 1 - older)
 
 
 class Recursion:
@@ -250,12 +274,18 @@ class Recursion:
         first_spell, final = np.append(0, self.last + 1), spells[self.last]
         assert np.diff(first_spell).max() <= _MOST_SPELLS
         self.woman, self.weight = final.woman, final.weight
-        self._open = _Windows(final, self.row[self.last], self.earlier[self.last], *self._layout)
-        corners = self._open.corners + final.window[:, None].astype(np.uint32)
+        windows = _Windows(final, self.row[self.last], self.earlier[self.last], *self._layout)
+        self._open_rows, corners = windows.rows, windows.corners + final.window[:, None].astype(np.uint32)
+        # The loops take the women in the order of their running sums, which then stay in the processor's cache.
+        self._order = order = np.argsort(corners[:, 0], kind="stable")
+        counts = np.diff(first_spell)[order]
+        starts = np.append(0, counts.cumsum())
+        rows = np.arange(len(spells)) + np.repeat(first_spell[order] - starts[:-1], counts)
         # Unsigned indices spare the compiled loops a test for negative ones.
-        self._women = (first_spell.astype(np.uint32), self.weight, corners, self._open.weights)
-        knot, family, row, length = (x.astype(np.uint32) for x in (self.knot, spells.family, self.row, length))
-        self._spells = (knot, self.earlier, family, row, length)
+        starts, traced = starts.astype(np.uint32), first_spell[order].astype(np.uint32)
+        self._women = _OrderedWomen(starts, traced, self.weight[order], corners[order], windows.weights[order])
+        knot, family, row, length = (x.astype(np.uint32)[rows] for x in (self.knot, spells.family, self.row, length))
+        self._spells = (knot, self.earlier[rows], family, row, length)
         # The ages of her last delivery and of a delivery at which she entered. −1 stands for neither.
         entry = spells[first_spell[:-1]]
         self._ages = np.where(final.first, -1, final.start), np.where(entry.first, -1, entry.start)
@@ -263,12 +293,13 @@ class Recursion:
         self._beta_powers = latest - entered
 
     def _run(self, tables: Tables, derivatives: bool, trace: Trace | None = None) -> tuple[Array, Tables]:
-        sums = _running_sums(tables.series, tables.beta, self._open.rows, self._states)
+        sums = _running_sums(tables.series, tables.beta, self._open_rows, self._states)
         traced = tuple(trace or Trace(np.zeros((0, 0)), np.zeros((0, 0))))
 
         def run(part: tuple[int, int]) -> tuple[Array, tuple[Array, ...]]:
             by = tuple(np.zeros_like(x if derivatives else x[:0]) for x in (tables.series, tables.going_on, sums))
-            return _recursion(self._women, self._spells, tuple(tables), sums, self._states, part, by, traced), by
+            women = tuple(self._women)
+            return _recursion(women, self._spells, tuple(tables), sums, self._states, part, by, traced), by
 
         count = len(self.woman)
         if count < 2 * _WOMEN_A_THREAD:
@@ -280,19 +311,25 @@ class Recursion:
             by_series, by_going_on, by_sums = (np.sum(x, axis=0) for x in zip(*pieces, strict=True))
         by = Tables(by_series, by_going_on, np.zeros_like(tables.beta))
         if derivatives:
-            _through_sums(tuple(tables), self._open.rows, self._states, by_sums, tuple(by))
+            _through_sums(tuple(tables), self._open_rows, self._states, by_sums, tuple(by))
             by.beta[:MONTHS] += self._beta_powers / tables.beta[:MONTHS]
         return found, by
+
+    def _in_given_order(self, values: Array) -> Array:
+        found = np.empty_like(values)
+        found[self._order] = values
+        return found
 
     def by_woman(self, tables: Tables) -> Array:
         """Each woman's log-likelihood."""
         log_beta = np.append(np.log(tables.beta), 0)
-        return np.asarray(self._run(tables, False)[0] + log_beta[self._ages[0]] - log_beta[self._ages[1]])
+        found = self._in_given_order(self._run(tables, False)[0])
+        return np.asarray(found + log_beta[self._ages[0]] - log_beta[self._ages[1]])
 
     def value_and_derivatives(self, tables: Tables) -> tuple[float, Tables]:
         """The weighted log-likelihood, and its derivatives by the tables."""
         found, by = self._run(tables, True)
-        return float(self.weight @ found + self._beta_powers @ np.log(tables.beta[:MONTHS])), by
+        return float(self._women.weight @ found + self._beta_powers @ np.log(tables.beta[:MONTHS])), by
 
     def trace(self, tables: Tables, derivatives: bool = False) -> Trace:
         count = len(self.spells)
@@ -302,10 +339,11 @@ class Recursion:
 
     def at_interview(self, tables: Tables) -> tuple[Array, Array]:
         """For each woman's last spell: the chance of each state as it began, and the chance that it is still open."""
-        states, windows = self.trace(tables).states[self.last], self._open
-        sums = _running_sums(tables.series, tables.beta, windows.rows, self._states)
-        months = self.spells.window[self.last].astype(np.uint32)
-        return states, np.maximum(1 - _delivered_by(states, sums, windows.corners, windows.weights, months), _FLOOR)
+        states, women = self.trace(tables).states[self.last], self._women
+        sums = _running_sums(tables.series, tables.beta, self._open_rows, self._states)
+        further_months = np.zeros(len(states), np.uint32)
+        ended = _delivered_by(states[self._order], sums, women.corners, women.corner_weights, further_months)
+        return states, np.maximum(1 - self._in_given_order(ended), _FLOOR)
 
 
 class Expectations:
