@@ -19,7 +19,11 @@ def monthly_chance(fecundability: ArrayLike) -> Array:
 def gamma_rest(mean: ArrayLike, shape: ArrayLike, months: int = MONTHS) -> Array:
     """The chance of resting 0, 1, … whole months after a delivery, along a new last axis."""
     mean, shape = np.asarray(mean)[..., None], np.asarray(shape)[..., None]
-    return np.asarray(np.diff(special.gammainc(shape, np.arange(months + 1) * shape / mean)))
+    scaled = np.arange(months + 1) * shape / mean
+    # The function is slow, and in most months it is 1 to the last digit.
+    ended, early = np.ones(scaled.shape), ~(scaled > special.gammainccinv(shape, 1e-17))
+    ended[early] = special.gammainc(np.broadcast_to(shape, scaled.shape)[early], scaled[early])
+    return np.asarray(np.diff(ended))
 
 
 def fixed_rest(periods: Array, shares: Array) -> Array:

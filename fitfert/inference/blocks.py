@@ -77,7 +77,7 @@ class Block:
 
     def columns(self, values: Values) -> Array:
         """Its parameters' values, along a new last axis."""
-        return np.stack([values[name] for name in self.names], axis=-1)
+        return np.moveaxis(np.array([values[name] for name in self.names]), 0, -1)
 
     def named(self, numbers: Iterable[float]) -> dict[str, float]:
         """One number for each parameter, such as its derivative, by name."""

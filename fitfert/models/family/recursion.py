@@ -88,8 +88,9 @@ def _running_sums(series: Array, beta: Array, rows: tuple, states: tuple) -> Arr
         scale = 1 / b[0] if conditional[row] else 1.0
         found[0] = 0
         for d in range(1, len(found)):
+            ratio = b[d] * scale
             for k in range(len(states)):
-                found[d, k] = found[d - 1, k] + f[d, k] * b[d] * scale
+                found[d, k] = found[d - 1, k] + f[d, k] * ratio
     return sums
 
 
@@ -98,18 +99,22 @@ def _through_sums(tables: tuple, rows: tuple, states: tuple, by_sums: Array, by:
     """Add to `by` the derivatives that pass through `_running_sums`."""
     offset, which, start, conditional = rows
     (series, _, beta), (by_series, _, by_beta) = tables, by
+    later = np.empty(len(states))
     for row in range(len(which)):
         f, b, pull = series[which[row]], beta[start[row] :], by_sums[offset[row] : offset[row + 1]]
         by_f, by_b = by_series[which[row]], by_beta[start[row] :]
         scale, total = 1 / b[0] if conditional[row] else 1.0, 0.0
-        for d in range(len(pull) - 1, 0, -1):
-            by_ratio = 0.0
+        later[:] = 0
+        for back in range(1, len(pull)):
+            d = np.uint64(len(pull) - back)
+            ratio, by_ratio = b[d] * scale, 0.0
             for k in range(len(states)):
-                pull[d - 1, k] += pull[d, k]
-                by_f[d, k] += pull[d, k] * b[d] * scale
-                by_ratio += pull[d, k] * f[d, k]
+                later[k] += pull[d, k]
+                by_ratio += later[k] * f[d, k]
+            for k in range(len(states)):
+                by_f[d, k] += later[k] * ratio
             by_b[d] += by_ratio * scale
-            total += by_ratio * b[d] * scale
+            total += by_ratio * ratio
         if conditional[row]:
             by_b[0] -= total * scale
 

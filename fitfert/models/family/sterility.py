@@ -37,6 +37,8 @@ class Sterility(Block, ABC):
         """
         sign = np.array([-1, 1]) / _TOLERANCE
         excess = np.maximum(sign * np.log(2 * np.maximum(self.beta(values, _MEDIAN_AGES), 1e-100)), 0)
+        if not excess.any():
+            return excess, np.zeros((len(excess), len(self.names)))
         return excess, (self._jacobian(values, _MEDIAN_AGES) * sign * (excess > 0)).T
 
     def constant(self, beta: float) -> dict[str, float]:
