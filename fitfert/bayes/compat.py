@@ -1,19 +1,25 @@
 """The calls that differ between PyMC 5 with ArviZ 0, and PyMC 6 with ArviZ 1."""
 
+from __future__ import annotations
+
 import contextlib
 import logging
 import os
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import arviz as az
 import numpy as np
 import xarray as xr
 
+from fitfert.bayes.options import Sampling
 from fitfert.bayes.workers import script_hidden
 from fitfert.core.arrays import Array
+
+if TYPE_CHECKING:
+    from fitfert.bayes.density import Density
 
 _ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
 _MOST_POINTWISE = 20_000_000
@@ -40,28 +46,39 @@ def _quiet_pymc() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def nuts(model: Any, options: Any, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
-    """The draws and the sampler's statistics, from PyMC's own NUTS."""
+def nuts(model: Any, options: Sampling, seed: int, density: Density | None) -> tuple[xr.Dataset, xr.Dataset]:
+    """The draws and the sampler's statistics, from PyMC's own NUTS. Tuning may begin on `density`'s approximation."""
     import pymc as pm
     import pytensor
     from pytensor.compile.mode import Mode
 
+    from fitfert.bayes.tuning import EXACT_TUNING, RoughlyTunedNUTS
+
     # PyTensor 3 compiles with Numba by default, which cannot call our likelihood without a slow fallback.
     mode = Mode(linker="cvm" if pytensor.config.cxx else "vm", optimizer="fast_run")
     mode = mode.excluding("BlasOpt")  # the matrices are tiny, and a pip install has no BLAS to link
+    common = {"chains": options.chains, "random_seed": seed, "compile_kwargs": {"mode": mode}}
+    sampler: dict[str, Any] = {"init": "jitter+adapt_diag", "target_accept": options.target_accept}
     with model, _quiet_pymc(), script_hidden():
+        if density is not None and options.tune > EXACT_TUNING:
+            starts, usual = pm.init_nuts(**common, **sampler, progressbar=False)
+            step = RoughlyTunedNUTS(
+                density=density,
+                rough_steps=options.tune - EXACT_TUNING,
+                potential=usual.potential,
+                target_accept=options.target_accept,
+                compile_kwargs={"mode": mode},
+            )
+            sampler = {"step": step, "initvals": starts}
         found = pm.sample(
             draws=options.draws,
             tune=options.tune,
-            chains=options.chains,
             cores=min(options.cores or os.cpu_count() or 1, options.chains),
-            random_seed=seed,
-            target_accept=options.target_accept,
             nuts_sampler="pymc",
-            init="jitter+adapt_diag",
             progressbar=options.progress,
             compute_convergence_checks=False,
-            compile_kwargs={"mode": mode},
+            **common,
+            **sampler,
         )
     return _dataset(found["posterior"]), _dataset(found["sample_stats"])
 

@@ -157,6 +157,9 @@ class FeticidePlan:
                 pm.Potential("design_adjustment", ((self._temper - 1) * likelihood).sum())
         return {None: model}
 
+    def nearly_quadratic(self, name: str | None) -> None:
+        return None
+
     def notes(self) -> list[str]:
         options = self._options
         notes = [

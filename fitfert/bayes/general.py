@@ -64,6 +64,10 @@ class GeneralPlan:
         self._batches = {
             name: (groups, self._space([self._likelihoods[g] for g in groups])) for name, groups in batches.items()
         }
+        self._densities = {
+            name: Density([self._likelihoods[g] for g in groups], options.approximate)
+            for name, groups in batches.items()
+        }
 
     def _space(self, likelihoods: list[AdjustedLikelihood]) -> Space:
         parameters = likelihoods[0].likelihood.parameters
@@ -80,10 +84,19 @@ class GeneralPlan:
         return Space(parameters, self._options.priors, rough, se, tied, len(likelihoods) > 1)
 
     def models(self) -> dict[str | None, Any]:
-        return {name: self._model(groups, space) for name, (groups, space) in self._batches.items()}
+        return {name: self._model(name) for name in self._batches}
 
-    def _model(self, groups: list[str | None], space: Space) -> Any:
-        likelihoods, options = [self._likelihoods[group] for group in groups], self._options
+    def nearly_quadratic(self, name: str | None) -> Density | None:
+        if self._options.approximate or self._options.uncertain_rest:
+            return None
+        likelihoods = [adjusted.likelihood for adjusted in self._densities[name].likelihoods]
+        if any(x.thin or x.observations < _ENOUGH_TO_APPROXIMATE for x in likelihoods):
+            return None
+        return self._densities[name]
+
+    def _model(self, name: str | None) -> Any:
+        (groups, space), options = self._batches[name], self._options
+        likelihoods = [self._likelihoods[group] for group in groups]
         coords = {
             "group": [str(g or "all") for g in groups],
             "coordinate": space.names,
@@ -100,7 +113,7 @@ class GeneralPlan:
                 pm.Potential("prior", space.log_prior(eta, pt))
                 eta = eta[None]
             theta = pm.Deterministic("theta", space.natural(eta, pt), dims=("group", "parameter"))
-            values, _ = DensityOp(Density(likelihoods, options.approximate))(theta)
+            values, _ = DensityOp(self._densities[name])(theta)
             pm.Potential("likelihood", values[0].sum())
             pm.Potential("design_adjustment", values[1].sum())
         return model

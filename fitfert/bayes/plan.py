@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
+from fitfert.bayes.density import Density
 from fitfert.core.arrays import Array
 from fitfert.inference.estimation import GroupFit
 
@@ -43,6 +44,9 @@ class Plan(Protocol):
     failures: list[str]
 
     def models(self) -> Mapping[str | None, Any]: ...
+
+    def nearly_quadratic(self, name: str | None) -> Density | None:
+        """That model's exact density, if its approximation is close enough to begin tuning on."""
 
     def notes(self) -> list[str]: ...
 

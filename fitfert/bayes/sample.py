@@ -51,7 +51,10 @@ def sample(model: Model, **given: Any) -> Posterior:
     options = Sampling.of(model._kind, given)
     plan, rng = _plan(model, options), np.random.default_rng(options.seed)
     with one_thread():
-        runs = {name: compat.nuts(built, options, int(rng.integers(2**31))) for name, built in plan.models().items()}
+        runs = {
+            name: compat.nuts(built, options, int(rng.integers(2**31)), plan.nearly_quadratic(name))
+            for name, built in plan.models().items()
+        }
         found = plan.read({name: draws for name, (draws, _) in runs.items()}, rng)
     statistics = [stats for _, stats in runs.values()]
     diverging = np.any([stats["diverging"].to_numpy() for stats in statistics], axis=0)

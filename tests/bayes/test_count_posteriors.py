@@ -8,6 +8,7 @@ import pytest
 from scipy import special, stats
 
 import fitfert as ff
+from fitfert.bayes.density import Density
 from fitfert.cli.main import main
 from fitfert.forward.singh_yadava import Fecundity
 
@@ -29,10 +30,14 @@ def log_likelihoods(m, alpha, table):
     return np.log(women.chances(7, len(table) - 1)[:, :-1]) @ table
 
 
-def on_a_grid(alpha_prior):
+def default_alpha_prior(alpha):
+    return normal_on(special.logit, alpha, 0.3, 0.999) - np.log(alpha * (1 - alpha))
+
+
+def on_a_grid(alpha_prior, table=VARANASI):
     m, alpha = (x.ravel() for x in np.meshgrid(np.linspace(0.5, 0.82, 150), np.linspace(0.85, 0.9999, 150)))
     prior = normal_on(np.log, m, 0.1, 4) - np.log(m) + alpha_prior(alpha)
-    weight = special.softmax(log_likelihoods(m, alpha, VARANASI) + prior)
+    weight = special.softmax(log_likelihoods(m, alpha, table) + prior)
     return {
         name: (weight @ x, np.sqrt(weight @ x**2 - (weight @ x) ** 2)) for name, x in {"m": m, "alpha": alpha}.items()
     }
@@ -45,9 +50,25 @@ def assert_matches(posterior, grid):
 
 
 def test_varanasi_agrees_with_a_grid(varanasi, sound):
-    assert_matches(sound(varanasi), on_a_grid(lambda a: normal_on(special.logit, a, 0.3, 0.999) - np.log(a * (1 - a))))
+    assert_matches(sound(varanasi), on_a_grid(default_alpha_prior))
     assert 0.05 < varanasi.gof().p_value < 0.95
     assert "R-hat at most 1.0" in varanasi.summary()
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_wrong_approximation_in_tuning_leaves_the_posterior_exact(monkeypatch, sound, cores):
+    evaluate, approximated = Density.__call__, []
+
+    def five_errors_off(density, theta):
+        approximated.append(density.approximate)
+        return evaluate(density, theta + 5 * density.likelihoods[0].se * density.approximate)
+
+    monkeypatch.setattr(Density, "__call__", five_errors_off)
+    table = 20 * VARANASI
+    posterior = ff.SinghYadava(pd.DataFrame({"births": range(6), "women": table}), 7, REST).sample(cores=cores)
+    assert_matches(sound(posterior), on_a_grid(default_alpha_prior, table))
+    if cores == 1:  # other processes keep their own lists
+        assert np.count_nonzero(np.diff(approximated)) == 2 * posterior.diagnostics["chains"]
 
 
 @pytest.mark.lengthy
