@@ -62,7 +62,8 @@ def from_table(table: Table) -> BirthCounts:
         if int(match[2]) in cells:
             raise InputError(f"{table.where(i)}: {match[2]} births has a row already. For several groups, use --by.")
         cells[int(match[2])] = women[i]
-        opens += [(i, int(match[2]))] * bool(match[1] or match[3])
+        if match[1] or match[3]:
+            opens.append((i, int(match[2])))
     for i, births in opens:
         if births != max(cells):
             raise InputError(f"{table.where(i)}: only the largest number of births can be an open cell such as 5+.")
