@@ -54,7 +54,10 @@ def _from_rates(ages: Array, rates: Array, sex: int) -> Array:
     for _ in range(30):
         hazard = _single_years(ages, level[:-1] * np.diff(ages), level[-1])
         deaths, years = -np.diff(_survivors(hazard)), _person_years(hazard, sex)
-        level *= rates * np.add.reduceat(years, ages) / np.add.reduceat(deaths, ages)
+        correction = rates * np.add.reduceat(years, ages) / np.add.reduceat(deaths, ages)
+        if np.abs(correction - 1).max() < 1e-10:
+            break
+        level *= correction
     return hazard
 
 
