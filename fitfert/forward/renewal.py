@@ -51,6 +51,11 @@ class _Steps:
     """One step of family building from each family on a grid, for some rows of a process.
 
     The grid's last row and column stand for that many living sons or daughters, or more.
+
+    Attributes
+    ----------
+    son, daughter : array
+        The chance that a birth adds one who lives, in each row (down) and each class of family.
     """
 
     def __init__(self, process: Process, rules: Sequence[Rule], rows: slice) -> None:
@@ -62,6 +67,9 @@ class _Steps:
         self._intervals = [rest * self._wait(process.fecundability, kind) for kind in classes]
         self.first = self._wait(process.first_fecundability, 0)
         self.failure = None if process.failure is None else rest * self._wait(process.failure, None)
+        male = male_share_at_birth(process.male_share[rows, None], process.feticide[rows])
+        self.son = male * (1 - process.boy_mortality[rows, None])
+        self.daughter = (1 - male) * (1 - process.girl_mortality[rows, None])
 
     def _wait(self, fecundability: Array, kind: int | None) -> Array:
         """For a class of family, or with None for couples who do not select."""
@@ -78,35 +86,31 @@ class _Steps:
 
     def moves(self, s: int, d: int) -> tuple[Array, list[tuple[tuple[int, int], Array]]]:
         """The chance that a birth leaves a couple where it is on the grid, and where else it may take them."""
-        process, rows = self._process, self._rows
-        male = male_share_at_birth(process.male_share[rows], process.feticide[rows, composition_class(s, d)])
-        son = ((s + 1, d), (male * (1 - process.boy_mortality[rows]))[:, None])
-        daughter = ((s, d + 1), ((1 - male) * (1 - process.girl_mortality[rows]))[:, None])
+        kind = int(composition_class(s, d))
+        son, daughter = ((s + 1, d), self.son[:, kind, None]), ((s, d + 1), self.daughter[:, kind, None])
         sons, daughters = (axis.size for axis in self._grid)
         moves = [((i, j), chance) for (i, j), chance in (son, daughter) if i < sons and j < daughters]
         return np.asarray(1 - sum(chance for _, chance in moves)), moves
 
 
-def _deliveries(steps: _Steps) -> tuple[Array, Array]:
-    """By months since the first birth: the births to couples who have each of the families and go on, the first
-    included, and the births that leave a couple with each of the families.
+def _deliveries(steps: _Steps) -> Array:
+    """By months since the first birth: the births to couples who have each of the families and go on, the first too.
 
     Living children only increase and a rule once met stays met, so a couple reaches an unmet family in the
     same way under every rule: one recursion serves them all.
     """
     arrivals: dict[tuple[int, int], Array] = {}
     repeats: dict[tuple[int, bytes], Array] = {}  # most families share one, and dividing is the slowest step
-    births, reached = np.empty((2, len(steps.first), len(steps.families), len(_Z)), complex)
+    births = np.empty((len(steps.first), len(steps.families), len(_Z)), complex)
     for i, (s, d) in enumerate(steps.families):
         interval, (stay, moves), arrived = steps.interval(s, d), steps.moves(s, d), arrivals.pop((s, d), 0)
         alike = (int(composition_class(s, d)), stay.tobytes())
         if alike not in repeats:
             repeats[alike] = 1 / (1 - stay * interval)
         births[:, i] = found = (arrived * interval if s or d else 1) * repeats[alike]
-        reached[:, i] = arrived + stay * found
         for family, chance in moves:
             arrivals[family] = arrivals.get(family, 0) + chance * found
-    return births, reached
+    return births
 
 
 def _going_on(couples: Couples, rows: slice, sons: ArrayLike, daughters: ArrayLike) -> Array:
@@ -124,11 +128,17 @@ def renewal(process: Process, scenarios: Sequence[Couples], rows: slice, entry: 
     if process.fixed_rest is not None and not process.feticide.any():
         births = np.array([transform(closed_form(process, couples)[rows]) * brides for couples in scenarios])
         return np.array([births, np.zeros_like(births)])
-    found: Array | int = 0
-    for share, alike in process.kinds_of_women():
-        steps = _Steps(alike, list({rule for couples in scenarios for rule in couples.rules}), rows)
-        found = found + share * _after_first_birth(process, steps, scenarios, rows) * (brides * steps.first + mothers)
-    return np.asarray(found)
+    rules = list({rule for couples in scenarios for rule in couples.rules})
+    kinds = [(share, _Steps(alike, rules, rows)) for share, alike in process.kinds_of_women()]
+    # The kinds of women differ in how soon they conceive, and so only in the timing of each family's births.
+    first = kinds[0][1]
+    weights, sums = _family_weights(process, first, scenarios, rows), np.zeros(1)
+    for share, steps in kinds:
+        sums = sums + _weighted_sums(weights, _deliveries(steps)) * (share * (brides * steps.first + mothers))[:, None]
+    if first.failure is not None:
+        # Each wanted birth after which a couple does not go on starts a renewal process of accidental ones.
+        sums[0] += sums[2] * (first.failure / (1 - first.failure))[:, None]
+    return np.asarray(sums[:2].transpose(0, 2, 1, 3))
 
 
 def _weighted_sums(weights: Array, functions: Array) -> Array:
@@ -136,19 +146,24 @@ def _weighted_sums(weights: Array, functions: Array) -> Array:
     return np.asarray((weights @ functions.view(float)).view(complex))
 
 
-def _after_first_birth(process: Process, steps: _Steps, scenarios: Sequence[Couples], rows: slice) -> Array:
+def _family_weights(process: Process, steps: _Steps, scenarios: Sequence[Couples], rows: slice) -> Array:
+    """What one of `_deliveries` adds, by row, scenario and family.
+
+    The first axis has wanted births, missing girls and, if contraception fails, couples who stop and may fail.
+    """
     sons, daughters = np.array(steps.families).T
-    going_on = np.stack([_going_on(couples, rows, sons, daughters) for couples in scenarios], axis=1)
-    delta = process.feticide[rows][:, composition_class(sons, daughters)]
-    aborted = aborted_share(process.male_share[rows, None], delta)[:, None]
-    births, reached = _deliveries(steps)
-    found = _weighted_sums(np.array([going_on, going_on * aborted / (1 - aborted)]), births)
+    going_on, after_son, after_daughter = (
+        np.stack([_going_on(couples, rows, *family) for couples in scenarios], axis=1)
+        for family in ((sons, daughters), (sons + 1, daughters), (sons, daughters + 1))
+    )
+    kind = composition_class(sons, daughters)
+    aborted = aborted_share(process.male_share[rows, None], process.feticide[rows][:, kind])[:, None]
+    weights = [going_on, going_on * aborted / (1 - aborted)]
     if steps.failure is not None:
-        # Each wanted birth after which a couple does not go on starts a renewal process of accidental ones.
-        may_fail = np.array([couples.failure for couples in scenarios])[:, None]
-        stops = (found[0] - _weighted_sums(going_on, reached)) * may_fail
-        found[0] += stops * (steps.failure / (1 - steps.failure))[:, None]
-    return np.asarray(found.transpose(0, 2, 1, 3))
+        son, daughter = steps.son[:, None, kind], steps.daughter[:, None, kind]
+        stops = son * (going_on - after_son) + daughter * (going_on - after_daughter)
+        weights.append(stops * np.array([couples.failure for couples in scenarios])[:, None])
+    return np.array(weights)
 
 
 def stopping(process: Process, couples: Couples, rows: slice) -> Iterator[Array]:
