@@ -103,9 +103,9 @@ def test_the_reconception_posterior_agrees_with_its_likelihood_fit(sound, agree)
 @pytest.mark.parametrize(("model", "term"), [(ff.FamilyBuilding, "pi"), (ff.Reconception, "rho_ratio")])
 def test_pooling_draws_alike_states_together(synthetic, model, term):
     model = model(synthetic, by="state")
-    posterior = model.sample(approximate=True, draws=500, tune=250)
+    posterior = model.sample(approximate=True)
     pooled, alone = (x.tidy().set_index("term").loc[term] for x in (posterior, model.fit()))
-    assert posterior.diagnostics["r_hat"] < 1.03
+    assert posterior.diagnostics["r_hat"] <= 1.01
     assert pooled["estimate"].std() < alone["estimate"].std()
     assert pooled["se"].mean() < alone["se"].mean()
 
