@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -49,6 +49,14 @@ def _adjusted(likelihood: Likelihood, uncertain_rest: bool, approximate: bool) -
     return adjusted
 
 
+class _Batch(NamedTuple):
+    """Groups that are sampled together, in one PyMC model."""
+
+    groups: list[str | None]
+    space: Space
+    density: Density
+
+
 class GeneralPlan:
     def __init__(self, model: Model, options: Sampling) -> None:
         if options.uncertain_rest and options.approximate:
@@ -61,13 +69,11 @@ class GeneralPlan:
         batches = {group: [group] for group in self._likelihoods if not (self._pooled and group in parts)}
         if self._pooled:
             batches[None] = parts
-        self._batches = {
-            name: (groups, self._space([self._likelihoods[g] for g in groups])) for name, groups in batches.items()
-        }
-        self._densities = {
-            name: Density([self._likelihoods[g] for g in groups], options.approximate)
-            for name, groups in batches.items()
-        }
+        self._batches = {name: self._batch(groups) for name, groups in batches.items()}
+
+    def _batch(self, groups: list[str | None]) -> _Batch:
+        likelihoods = [self._likelihoods[group] for group in groups]
+        return _Batch(groups, self._space(likelihoods), Density(likelihoods, self._options.approximate))
 
     def _space(self, likelihoods: list[AdjustedLikelihood]) -> Space:
         parameters = likelihoods[0].likelihood.parameters
@@ -84,19 +90,18 @@ class GeneralPlan:
         return Space(parameters, self._options.priors, rough, se, tied, len(likelihoods) > 1)
 
     def models(self) -> dict[str | None, Any]:
-        return {name: self._model(name) for name in self._batches}
+        return {name: self._model(*batch) for name, batch in self._batches.items()}
 
     def nearly_quadratic(self, name: str | None) -> Density | None:
         if self._options.approximate or self._options.uncertain_rest:
             return None
-        likelihoods = [adjusted.likelihood for adjusted in self._densities[name].likelihoods]
-        if any(x.thin or x.observations < _ENOUGH_TO_APPROXIMATE for x in likelihoods):
+        density = self._batches[name].density
+        if any(x.likelihood.thin or x.likelihood.observations < _ENOUGH_TO_APPROXIMATE for x in density.likelihoods):
             return None
-        return self._densities[name]
+        return density
 
-    def _model(self, name: str | None) -> Any:
-        (groups, space), options = self._batches[name], self._options
-        likelihoods = [self._likelihoods[group] for group in groups]
+    def _model(self, groups: list[str | None], space: Space, density: Density) -> Any:
+        likelihoods, options = list(density.likelihoods), self._options
         coords = {
             "group": [str(g or "all") for g in groups],
             "coordinate": space.names,
@@ -113,14 +118,14 @@ class GeneralPlan:
                 pm.Potential("prior", space.log_prior(eta, pt))
                 eta = eta[None]
             theta = pm.Deterministic("theta", space.natural(eta, pt), dims=("group", "parameter"))
-            values, _ = DensityOp(self._densities[name])(theta)
+            values, _ = DensityOp(density)(theta)
             pm.Potential("likelihood", values[0].sum())
             pm.Potential("design_adjustment", values[1].sum())
         return model
 
     def notes(self) -> list[str]:
         first = next(iter(self._likelihoods.values())).likelihood
-        notes = [*dict.fromkeys(space.statement() for _, space in self._batches.values())]
+        notes = [*dict.fromkeys(batch.space.statement() for batch in self._batches.values())]
         if self._pooled:
             notes.append(pooling_note(self._by, self._options.between_groups))
         if first.design is not None:
@@ -138,8 +143,8 @@ class GeneralPlan:
 
     def read(self, draws: Mapping[str | None, xr.Dataset], rng: np.random.Generator) -> Findings:
         found, monitored, shared, cells = {}, [], {}, []
-        for name, (groups, _) in self._batches.items():
-            for i, group in enumerate(groups):
+        for name, batch in self._batches.items():
+            for i, group in enumerate(batch.groups):
                 likelihood, theta = self._likelihoods[group].likelihood, draws[name]["theta"][:, :, i]
                 monitored.append(theta.to_numpy()[..., likelihood.free])
                 found[group] = self._summary(self._likelihoods[group], flat(theta), rng)
@@ -208,7 +213,7 @@ class GeneralPlan:
 
     def prior(self, rng: np.random.Generator) -> dict[str | None, list[dict[str, Any]]]:
         rows = {}
-        for groups, space in self._batches.values():
+        for groups, space, _ in self._batches.values():
             theta = space.draw(self._options.draws, self._options.between_groups, rng)
             for group in groups:
                 likelihood = self._likelihoods[group].likelihood

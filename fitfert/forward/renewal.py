@@ -131,13 +131,13 @@ def renewal(process: Process, scenarios: Sequence[Couples], rows: slice, entry: 
     rules = list({rule for couples in scenarios for rule in couples.rules})
     kinds = [(share, _Steps(alike, rules, rows)) for share, alike in process.kinds_of_women()]
     # The kinds of women differ in how soon they conceive, and so only in the timing of each family's births.
-    first = kinds[0][1]
-    weights, sums = _family_weights(process, first, scenarios, rows), np.zeros(1)
+    _, any_kind = kinds[0]
+    weights, sums = _family_weights(process, any_kind, scenarios, rows), np.zeros(1)
     for share, steps in kinds:
         sums = sums + _weighted_sums(weights, _deliveries(steps)) * (share * (brides * steps.first + mothers))[:, None]
-    if first.failure is not None:
+    if any_kind.failure is not None:
         # Each wanted birth after which a couple does not go on starts a renewal process of accidental ones.
-        sums[0] += sums[2] * (first.failure / (1 - first.failure))[:, None]
+        sums[0] += sums[2] * (any_kind.failure / (1 - any_kind.failure))[:, None]
     return np.asarray(sums[:2].transpose(0, 2, 1, 3))
 
 

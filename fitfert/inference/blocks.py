@@ -77,6 +77,7 @@ class Block:
 
     def columns(self, values: Values) -> Array:
         """Its parameters' values, along a new last axis."""
+        # np.stack does the same, but slowly for the single numbers that every gradient passes here.
         return np.moveaxis(np.array([values[name] for name in self.names]), 0, -1)
 
     def named(self, numbers: Iterable[float]) -> dict[str, float]:

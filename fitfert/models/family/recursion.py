@@ -236,8 +236,9 @@ class _Windows:
         first, next_knot, next_age = (x.astype(np.int32) for x in (row * ages + below, (earlier > 0) * ages, part > 0))
         keys = [first + knot * next_knot + age * next_age for knot, age in corners]
         length = np.zeros(keys[-1].max(initial=0) + 1, np.int64)
+        needed = (spells.window + 1).astype(np.int64)
         for key in keys:
-            np.maximum.at(length, key, (spells.window + 1).astype(np.int64))
+            np.maximum.at(length, key, needed)
         offset, used = np.append(0, length.cumsum()), np.flatnonzero(length)
         self.rows = (np.append(offset[used], offset[-1]), used // ages, used % ages * age_step, used // ages >= knots)
         self.corners, self.weights = np.empty((len(spells), 4), np.uint32), np.empty((len(spells), 4))
