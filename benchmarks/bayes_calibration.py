@@ -23,7 +23,7 @@ from fitfert.forward.births import cohort_schedules
 
 QUICK = {"chains": 1, "cores": 1, "draws": 400, "tune": 250, "progress": False}
 TARGET = "90% or more, clustered and weighted"
-GIVING_UP = replace(coverage_family.CHANGING, giving_up_age=41)
+GIVING_UP = replace(coverage_family.CHANGING, giving_up_age=41, steady_years=2)
 EVERY_RULE = replace(
     coverage_family.STATIONARY,
     rules="1C=0.02,2C=0.25,3C=0.1,4C=0.02,1S=0.03,1S2C=0.2,1S1D=0.1,2S=0.1,2S1D=0.03,2S2D=0.02,none=0.13",

@@ -13,7 +13,11 @@ from fitfert.core.errors import check_number
 def coale_mcneil(age: ArrayLike, mean: ArrayLike, sd: ArrayLike) -> Array:
     """Among women who ever marry, the share married by an exact age. The standard has mean 0, deviation 1."""
     z = (np.asarray(age, float) - mean) / sd
-    return np.asarray(special.gammaincc(0.604, np.exp(np.minimum(-1.896 * (z + 0.805), 700))))
+    x = np.asarray(np.exp(np.minimum(-1.896 * (z + 0.805), 700)))
+    # SciPy's upper function is several times slower than the lower, so it serves only where the lower is near 1.
+    married, young = np.asarray(1 - special.gammainc(0.604, x * (x <= 1.1))), x > 1.1
+    married[young] = special.gammaincc(0.604, x[young])
+    return married
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class SyntheticTruth:
 
     With ``girl_ratio=1`` and ``feticide=0`` (or ``feticide_state_sd=0``), it follows the family-building
     model exactly, whatever `clustering` is. Nothing changes over time unless a trend is given, as in
-    `SyntheticTruth.changing()`. The other parameters then describe the last three years.
+    `SyntheticTruth.changing()`. The other parameters then describe the last `steady_years`.
 
     Parameters
     ----------
@@ -82,8 +82,10 @@ class SyntheticTruth:
     failure : float
         The yearly rate at which a couple conceives after it has stopped.
     size_trend, son_trend, pi_trend : float
-        The change in ten years, from 25 years ago until 3, of the family model's g and h and of log π. Below 0,
+        The change in ten years, from 25 years ago, of the family model's g and h and of log π. Below 0,
         families get smaller, son preference fades and conception slows.
+    steady_years : float
+        Those three trends ended so many years ago. The basic family model assumes 3, and the default one 2.
     marriage_trend : float
         The rise in ten years of the mean age at marriage, from 25 years ago until 6.
 
@@ -121,6 +123,7 @@ class SyntheticTruth:
     size_trend: float = 0.0
     son_trend: float = 0.0
     pi_trend: float = 0.0
+    steady_years: float = KNOTS[0]
     marriage_trend: float = 0.0
 
     @classmethod
@@ -151,6 +154,7 @@ class SyntheticTruth:
             check_number(name, getattr(self, name), 0, 0.5, ends="[]")
         for name in ("size_trend", "son_trend", "pi_trend", "marriage_trend"):
             check_number(name, getattr(self, name), -3, 3, ends="[]")
+        check_number("steady_years", self.steady_years, 0, _TREND_YEARS, ends="[]")
         check_number("pi_spread", self.pi_spread, 0, 1.5, ends="[]")
         check_number("failure", self.failure, 0, 1, ends="[]")
         check_number("sterility_hazard", self.sterility_hazard)
@@ -257,7 +261,7 @@ class _Sample(NamedTuple):
     marriage_quantile: Array
 
 
-def _decades_back(flat_years: int) -> Array:
+def _decades_back(flat_years: float) -> Array:
     """For each month before the interview, the decades by which a trend has moved back from its recent value."""
     return np.maximum(np.arange(12 * _TREND_YEARS + 1) / 12 - flat_years, 0) / 10
 
@@ -266,7 +270,7 @@ def _past_shares(truth: SyntheticTruth) -> Array | None:
     """The rules' shares in villages and towns, in each month before the interview."""
     if not truth.size_trend and not truth.son_trend:
         return None
-    tilts = -np.outer(_decades_back(KNOTS[0]), [truth.size_trend, truth.son_trend])
+    tilts = -np.outer(_decades_back(truth.steady_years), [truth.size_trend, truth.son_trend])
     order, limits = _limits_by_residence(
         truth, tilted(np.array(truth.mixture.shares), tilts, rule_traits(truth.mixture.rules))
     )
@@ -303,7 +307,7 @@ def _tables(truth: SyntheticTruth) -> histories.KernelTables:
         resume=True,
         foresight=truth.foresight,
         failure_rate=truth.failure,
-        past_pace=np.exp(-truth.pi_trend * _decades_back(KNOTS[0])),
+        past_pace=np.exp(-truth.pi_trend * _decades_back(truth.steady_years)),
         past_shares=_past_shares(truth),
     )
 
