@@ -1,7 +1,15 @@
-"""The array type used in annotations."""
+"""The array type used in annotations, and the distinct rows of a batch."""
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+
+
+def distinct_rows(values: Array) -> tuple[Array, Array]:
+    """The place of the first of each distinct row, in order, and for every row which of those it is."""
+    keys = np.ascontiguousarray(values).view(f"V{values[0].nbytes}").ravel()
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return np.sort(first), np.argsort(np.argsort(first))[which]

@@ -93,7 +93,8 @@ class Block:
     def columns(self, values: Values) -> Array:
         """Its parameters' values, along a new last axis."""
         # np.stack does the same, but slowly for the single numbers that every gradient passes here.
-        return np.moveaxis(np.array([values[name] for name in self.names]), 0, -1)
+        found = np.array([values[name] for name in self.names])
+        return found.transpose(*range(1, found.ndim), 0)
 
     def named(self, numbers: Iterable[float]) -> dict[str, float]:
         """One number for each parameter, such as its derivative, by name."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fitfert.core.arrays import Array
+from fitfert.core.arrays import Array, distinct_rows
 from fitfert.core.composition import NATURAL_MALE_SHARE
 from fitfert.core.parameters import FIRST_AGE
 from fitfert.core.rules import Rule
@@ -65,8 +65,7 @@ def _pace(spec: FamilySpecification, estimates: Estimates, knot: int) -> tuple[_
     blocks = [block for block in spec.blocks if block not in (spec.shares, spec.trend)]
     names = [p.name for p in parameters_of(*blocks, SCHEDULE, PREMARITAL)]
     names += [p.name for p in walks if p.keys["years_before"] == years and p.name not in stopping]
-    keys = np.ascontiguousarray(np.column_stack([estimates[name] for name in names]))
-    _, distinct, row = np.unique(keys.view(f"V{keys[0].nbytes}").ravel(), return_index=True, return_inverse=True)
+    distinct, row = distinct_rows(np.column_stack([estimates[name] for name in names]))
     values = estimates.values[distinct]
     shift = marriage_trend(spec.calendar.knots).at_knots(Estimates(estimates.names, draws=values))[..., knot]
     values[:, estimates.names.index("marriage_mean")] += shift

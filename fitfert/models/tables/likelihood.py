@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fitfert.core.arrays import Array
+from fitfert.core.arrays import Array, distinct_rows
+from fitfert.core.threads import in_parallel, one_thread
 from fitfert.forward.allowance import Allowance
 from fitfert.inference.chi_square import Comparison, Test
 from fitfert.inference.estimates import Estimates
@@ -21,11 +23,16 @@ from fitfert.models.tables.kinds import PrintedTable, Rates
 from fitfert.models.tables.prior import TableParameters
 from fitfert.models.tables.women import implied_women
 
-_BLOCK = 100
+_BLOCK, _FEW_ROWS = 100, 20
 _PRIOR_BIRTHS = 200
 """Added to both sides of a ratio of rates, which keeps that of a small sample near 1."""
 _ROUGHLY = 1.5
 """The errors depend on the fitted cells, and are renewed once the search is within this many standard errors."""
+
+
+def _blocks(rows: int) -> int:
+    """An even number, which two cores can share, unless the rows are few."""
+    return 1 if rows < _FEW_ROWS else 2 * math.ceil(rows / (2 * _BLOCK))
 
 
 class TablesLikelihood(LeastSquares):
@@ -43,12 +50,16 @@ class TablesLikelihood(LeastSquares):
     def sums(self, estimates: Estimates, tables: Sequence[PrintedTable]) -> list[tuple[Array, Array]]:
         """For each table, its cells in each row of the estimates, and the part of one woman's sample in each."""
         spans = {table.span: False for table in tables} | {x.span: True for x in tables if x.kind == "intervals"}
-        blocks = []
-        for start in range(0, len(estimates.values), _BLOCK):
-            rows = Estimates(estimates.names, draws=estimates.values[start : start + _BLOCK])
-            women = implied_women(self.model.spec, rows, spans)
-            blocks.append([np.broadcast_arrays(*table.sums(women[table.span])) for table in tables])
-        found = [np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True)]
+        # A posterior's draws are resampled, so many are repeats.
+        distinct, row = distinct_rows(estimates.values)
+
+        def of_block(rows: Array) -> list[Any]:
+            women = implied_women(self.model.spec, Estimates(estimates.names, draws=estimates.values[rows]), spans)
+            return [np.broadcast_arrays(*table.sums(women[table.span])) for table in tables]
+
+        with one_thread():
+            blocks = list(in_parallel(of_block, np.array_split(distinct, _blocks(len(distinct)))))
+        found = [np.concatenate(parts, axis=1)[:, row] for parts in zip(*blocks, strict=True)]
         return [(np.clip(part / np.maximum(whole, 1e-300), 0, 1), whole) for part, whole in found]
 
     def expected(self, theta: Array) -> Array:
