@@ -28,7 +28,8 @@ from fitfert.models.family import findings, model_error
 from fitfert.models.family.likelihood import FamilyLikelihood
 
 BETA_AGES, STATED = (25, 30, 35, 40), ("3C", "none")
-_CALIBRATION_SEEDS = range(2000, 2008)
+CALIBRATION_SEEDS = range(2000, 2008)
+FOLDER = ".bench_cache/headline"
 
 
 def population_of(make, seed):
@@ -104,15 +105,16 @@ def one(make, seed, women, null=False):
     ]
 
 
-def kept(folder, *case):
+def kept(folder, *case, work=one):
+    """What `work` gives for a case, from the folder if it has been done before."""
     path = Path(folder) / f"{'-'.join(map(str, case))}.json"
     if not path.exists():
-        path.write_text(json.dumps(quietly(one, *case), default=float))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(quietly(work, *case), default=float))
     return json.loads(path.read_text())
 
 
 def study(folder, cases):
-    Path(folder).mkdir(parents=True, exist_ok=True)
     found = pd.DataFrame(
         [row for rows in Parallel(n_jobs=-1)(delayed(kept)(folder, *x) for x in cases) for row in rows]
     )
@@ -146,9 +148,9 @@ def set_aside(women, populations, null=False):
 
 
 def main(*arguments):
-    folder = next((x for x in arguments if x != "calibrate"), ".bench_cache/headline")
+    folder = next((x for x in arguments if x != "calibrate"), FOLDER)
     if "calibrate" in arguments:
-        print(summary(study(folder, [(make, seed, 150_000, False) for seed in _CALIBRATION_SEEDS for make in MAKES])))
+        print(summary(study(folder, [(make, seed, 150_000, False) for seed in CALIBRATION_SEEDS for make in MAKES])))
         return
     sizes = {700_000: 40, 10_000: 100, 150_000: 100}
     cases = [case for size in sizes.items() for case in set_aside(*size)]

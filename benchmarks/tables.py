@@ -1,7 +1,8 @@
 """The fit to printed tables: ``python -m benchmarks.tables [choose|aside|size|real|india|speed]``.
 
 `choose` is on the open makes, on which the priors, the discrepancies and the allowance were chosen. `aside` is on the
-others. `real` and `india` need the outside data of the tests.
+others. Both share the fits to histories with `benchmarks.headline`, and go on from where they were interrupted.
+`real` and `india` need the outside data of the tests.
 """
 
 import os
@@ -12,9 +13,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import fitfert as ff
-from benchmarks.bench import FIXED, MAKES, SET_ASIDE, draw, true_values
+from benchmarks import headline
+from benchmarks.bench import FIXED, MAKES, SET_ASIDE, draw
 from benchmarks.study import quietly, replicate, report
 from benchmarks.timing import of_command
 
@@ -45,46 +48,49 @@ def from_tables(survey, sets=SETS):
     return found
 
 
-def on_the_bench(number, makes, women, first_seed):
-    """The truth of the TFR and the effect is the population's. Under a rule it is what its histories give."""
-    seed = first_seed + number // len(makes)
-    population = draw(makes[number % len(makes)], seed)
-    survey, truth = population.survey(women, seed), true_values(population)
-    histories = figures(ff.FamilyBuilding(survey).fit())
-    truths = {"fitted": truth.tfr, "effect": truth.effect, **{x: histories[f"{x} estimate"] for x in RULES[1:]}}
-    return {"rows": [row | {f"{name} truth": x for name, x in truths.items()} for row in from_tables(survey)]}
+def fitted_tables(make, seed, women):
+    return from_tables(draw(make, seed).survey(women, seed))
+
+
+def on_the_bench(make, seed, women):
+    """Each set of tables, beside the truth and what the same survey's histories give."""
+    histories = {row["quantity"]: row for row in headline.kept(headline.FOLDER, make, seed, women, False)}
+    known = {"fitted": histories["tfr"]["truth"], "effect": histories["effect"]["truth"]}
+    for rule in RULES[1:]:
+        known |= {rule: histories[f"tfr {rule}"]["estimate"], f"{rule} true": histories[f"tfr {rule}"]["truth"]}
+    rows = headline.kept(".bench_cache/tables", make, seed, women, work=fitted_tables)
+    return [row | {f"{name} truth": x for name, x in known.items()} for row in rows]
 
 
 def show(title, found):
+    """`3C` and `none` are judged by the histories' estimates, and then by their true values."""
     columns = {}
-    for name in (*RULES, "effect"):
-        estimate, lower, upper, truth = (found[f"{name} {x}"] for x in ("estimate", "lower", "upper", "truth"))
+    for name in (*RULES, "3C true", "none true", "effect"):
+        estimate, lower, upper = (found[f"{name.split()[0]} {x}"] for x in ("estimate", "lower", "upper"))
+        truth = found[f"{name} truth"]
         unit = 1 if name == "effect" else truth
         columns[name, "covers"] = (lower <= truth) & (truth <= upper)
         columns[name, "bias"], columns[name, "rms"] = (estimate - truth) / unit, ((estimate - truth) / unit) ** 2
         columns[name, "±"] = (upper - lower) / 2 / (1 if name == "effect" else estimate)
     columns["pi", "±"] = (found["pi upper"] - found["pi lower"]) / 2 / found["pi estimate"]
-    columns["pi", "assumed"], columns["fit", "warned"] = (
-        found["pi flag"] == "assumed",
-        found["warnings"].fillna("") != "",
-    )
+    columns["pi", "assumed"], columns["fit", "warned"] = found["pi flag"] == "assumed", found["warnings"] != ""
     table = pd.DataFrame(columns).groupby(found["tables"], sort=False).mean()
     table.loc[:, (slice(None), "rms")] **= 0.5
     print(f"\n{title}: {len(found) // len(table)} populations\n{table.T.round(3).to_string()}", flush=True)
 
 
-def study(makes, first_seed, sizes):
-    for women, count in sizes.items():
-        found = replicate(on_the_bench, count, makes, women, first_seed)
-        show(f"{women:,} women", pd.DataFrame([row for rows in found["rows"] for row in rows]))
+def study(makes, seeds, women):
+    found = Parallel(n_jobs=-1)(delayed(on_the_bench)(make, seed, women) for seed in seeds for make in makes)
+    show(f"{women:,} women", pd.DataFrame([row for rows in found for row in rows]))
 
 
 def choose():
-    study(MAKES, 2000, {10_000: 20, 100_000: 20})
+    study(MAKES, headline.CALIBRATION_SEEDS, 150_000)
 
 
-def aside(small=100, large=40):
-    study(SET_ASIDE, 0, {10_000: int(small), 700_000: int(large)})
+def aside():
+    study(SET_ASIDE, range(50), 10_000)
+    study(SET_ASIDE, range(20), 700_000)
     widths()
 
 
@@ -101,7 +107,7 @@ def widths():
 
 def rejects(seed, women):
     """The simulated women follow the family model, and share no code with the sums that give the tables."""
-    truth = ff.SyntheticTruth.changing(girl_ratio=1, feticide=0, urban_contrast=0)
+    truth = ff.SyntheticTruth.changing(girl_ratio=1, feticide=0, urban_contrast=0, giving_up_age=41, steady_years=1)
     tables, found = ff.tabulate(ff.synthetic_survey(women, seed=seed, truth=truth)), {}
     for name, count in {"four tables": 4, "all": 8}.items():
         p_value = ff.FamilyTables(first(tables, count)).builders()[None]().own_test().statistics["p_value"]
@@ -109,7 +115,7 @@ def rejects(seed, women):
     return found
 
 
-def size(count=150):
+def size(count=200):
     report("The 5% test rejects, 20,000 women", replicate(rejects, int(count), 20_000), "2-8%")
 
 
@@ -168,7 +174,7 @@ def speed():
             with tempfile.TemporaryDirectory() as folder:
                 for kind, table in first(tables, count).items():
                     table.to_csv(Path(folder, f"{kind}.csv"), index=False)
-                run = of_command("fitfert", "fit", "tables", folder)
+                run = of_command(sys.executable, "-m", "fitfert", "fit", "tables", folder)
                 megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
                 print(f"{name}, {count} tables: {run.clock:.1f} s, {run.cpu:.1f} CPU-s, {megabytes:.0f} MB a process")
 

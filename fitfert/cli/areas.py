@@ -2,36 +2,19 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from fitfert.cli.figures import check_figure, write_figure
 from fitfert.cli.fit import Data, NaturalRatio, survey_or_path
 from fitfert.cli.options import ON_SCREEN, Output, Reading, TableFormat, span
 from fitfert.cli.output import say, show
-from fitfert.core.errors import InputError, check_choice
-from fitfert.io.output import FIGURE, FIGURE_SUFFIXES, check_destination, replacing
-
-if TYPE_CHECKING:
-    from fitfert.core.result import Result
+from fitfert.cli.paper import chosen_rows
+from fitfert.core.errors import InputError
 
 _boundaries = partial(Option, metavar="FILE", help="The areas' outlines, as GeoJSON or a shapefile.")
 Key = Annotated[str | None, Option(metavar="PROPERTY", help="The outlines' name or code. By default, the best match.")]
-
-
-def _check_figure(path: Path) -> None:
-    check_choice("The figure's ending", path.suffix.lower(), *FIGURE_SUFFIXES)
-    check_destination(path, FIGURE)
-
-
-def _write_map(result: "Result", path: Path, **keys: Any) -> tuple[str, ...]:
-    """Returns the warnings about the areas that did not match."""
-    from fitfert.report.figures.draw import save_figure
-
-    with replacing(path, FIGURE) as temporary:
-        warnings = save_figure(result, temporary, "map", **keys)
-    say(f"Wrote {path}.")
-    return warnings
 
 
 def areas(
@@ -57,7 +40,7 @@ def areas(
     from fitfert.models.areas.run import areas
 
     if figure:
-        _check_figure(figure)
+        check_figure(figure)
         if not boundaries:
             raise InputError("--figure draws a map, which needs the areas' outlines. Give them with --boundaries.")
     choices: dict[str, Any] = {"covariates": covariate or (), "numeric": numeric or (), **table.keywords()}
@@ -67,7 +50,7 @@ def areas(
     result = areas(data, by, **place, term=term, natural_ratio=natural_ratio, **choices)
     try:
         if figure:
-            _write_map(result, figure)
+            write_figure(result, figure, "map")
     finally:
         show(result, output)
 
@@ -80,11 +63,11 @@ def draw_map(
     row: Annotated[str | None, Option(metavar="TERM[,KEY=VALUE]", help="What to show, as in imr,sex=female.")] = None,
 ) -> None:
     """Draw any saved result by area as a map, beside the width of its intervals."""
-    from fitfert.cli.paper import chosen_rows
     from fitfert.models.load import load
 
-    _check_figure(figure)
+    check_figure(figure)
     if not (result := load(file)).by:
         raise InputError(f"{file} has no areas to draw. Make it again with --by, as in --by state.")
-    for warning in _write_map(result, figure, boundaries=boundaries, key=key, **(chosen_rows(row) if row else {})):
+    keys = chosen_rows(row) if row else {}
+    for warning in write_figure(result, figure, "map", boundaries=boundaries, key=key, **keys):
         say(warning)

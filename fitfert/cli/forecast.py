@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from fitfert.cli.figures import NO_FIGURE, FanChart
 from fitfert.cli.options import EVENT_HELP, NO_CONTRASTS, ON_SCREEN, By, Contrasts, Output, Reading, Seed, is_saved
 from fitfert.cli.output import show
 from fitfert.core.errors import InputError
@@ -39,6 +40,7 @@ def forecast(
     classic: Annotated[bool, _model_option("--classic", help="Fit the classic model, which has no trend.")] = False,
     bayes: Annotated[bool, _model_option("--bayes", help="Forecast from the posterior.")] = False,
     seed: Seed = 0,
+    fan: FanChart = NO_FIGURE,
     output: Output = ON_SCREEN,
 ) -> None:
     """Fertility in the coming years, from the surveyed women as they are."""
@@ -64,12 +66,14 @@ def forecast(
             raise InputError("Give a survey to forecast from, or a fit that `fit tables` saved.")
         if contrasts:
             contrasts.check(source.provenance)
-        show(contrasts.added_to(run(source, **choices)), output)
-        return
-    survey = reading.survey(path, by or (source.provenance.by if source else None))
-    if contrasts:
-        contrasts.check(source.provenance if source else provenance_of(survey, by, split(survey, by)))
-    if rules or classic or bayes:
-        model = FamilyBuilding(survey, rules, feticide="male" in survey.births, classic=classic, by=by)
-        source = model.sample(seed=seed) if bayes else model.fit()
-    show(contrasts.added_to(run(survey, source, **choices)), output)
+        result = run(source, **choices)
+    else:
+        survey = reading.survey(path, by or (source.provenance.by if source else None))
+        if contrasts:
+            contrasts.check(source.provenance if source else provenance_of(survey, by, split(survey, by)))
+        if rules or classic or bayes:
+            model = FamilyBuilding(survey, rules, feticide="male" in survey.births, classic=classic, by=by)
+            source = model.sample(seed=seed) if bayes else model.fit()
+        result = run(survey, source, **choices)
+    show(contrasts.added_to(result), output)
+    fan.draw(result)

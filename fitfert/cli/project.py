@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from fitfert.cli.figures import NO_FIGURE, FanChart
 from fitfert.cli.options import EVENT_HELP, NO_CONTRASTS, ON_SCREEN, Contrasts, Output, Reading, TableFormat, span
 from fitfert.cli.output import show
 from fitfert.core.errors import InputError
@@ -169,6 +170,7 @@ def project(
     sampling_only: Annotated[
         bool, Option("--sampling-only", help="Leave the model's own error out of the intervals.")
     ] = False,
+    fan: FanChart = NO_FIGURE,
     output: Output = ON_SCREEN,
 ) -> None:
     """Fertility rates under stopping rules and, with --years, the population that follows."""
@@ -194,3 +196,4 @@ def project(
         **population.keywords(source, table_format, reading),
     )
     show(contrasts.added_to(result), output)
+    fan.draw(result)

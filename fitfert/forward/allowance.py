@@ -30,7 +30,7 @@ class Allowance:
         That of the effect of the fitted sex preference, in births.
     rule, change : float
         A stated rule has two others in its place: one in the logarithm of its TFR, and one that is this share of the
-        logarithm's excess over that of two births. The larger the family, the further it lies from what was seen.
+        logarithm's excess over that of `seen` births. The larger the family, the further it lies from what was seen.
     selection : float
         That of the logarithm of the missing girls.
     ages : tuple of float
@@ -44,6 +44,7 @@ class Allowance:
     change: float
     selection: float
     ages: tuple[float, ...]
+    seen: float = 2
 
     def errors(self, uncertainty: Uncertainty, count: int) -> tuple[Array, Array]:
         """For a batch of `count` rows: the rows of the batch that allows for the errors, and the errors in each."""
@@ -64,7 +65,7 @@ class Allowance:
         level, effect, rule, change, selection = errors[:, :_NAMED, None].transpose(1, 0, 2)
         total = np.maximum(births.sum(axis=1, keepdims=True), 1e-9)
         if stated:
-            factor = np.exp(rule * self.rule + change * self.change * np.log(np.maximum(total / 2, 1)))
+            factor = np.exp(rule * self.rule + change * self.change * np.log(np.maximum(total / self.seen, 1)))
         else:
             factor = np.exp(level * self.level / self.tfr)
             if size_only:

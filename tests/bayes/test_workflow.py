@@ -149,6 +149,16 @@ def test_a_projection_of_a_posterior_has_its_draws_by_scenario_and_year(sampled,
     assert chances.tolist() == pytest.approx([1, 0.5], abs=0.02)
 
 
+def test_the_command_draws_a_fan_chart(sampled, run, tmp_path):
+    sampled("family")[1].save(tmp_path / "posterior.json")
+    command = "project posterior.json --rule fitted --rule 2C --years 2020-2024"
+    assert "Wrote fan.svg" in run(f"{command} --figure fan.svg --figure-row births,rule=2C").err
+    assert "Bands are 50%, 80% and 95% credible intervals" in (tmp_path / "fan.svg").read_text("utf-8")
+    assert "Name its file with --figure" in run(f"{command} --figure-row births", status=2).err
+    refused = run(f"{command} --figure fan.doc", status=2)
+    assert (".png" in refused.err, refused.out) == (True, "")
+
+
 def test_the_allowance_for_the_models_error_is_in_the_draws_beside_the_raw_ones(sampled):
     posterior = sampled("family")[1]
     draws, allowance = posterior.idata["posterior"], posterior.estimates[None].allowance

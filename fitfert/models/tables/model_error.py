@@ -5,20 +5,19 @@ The numbers were chosen on the bench's open makes, which `python -m benchmarks.t
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 from fitfert.forward.allowance import Allowance
 from fitfert.models.family import model_error
 
-_TFR, _EFFECT_FLOOR, _PER_EFFECT = 0.015, 0.02, 0.12
+_TFR, _RULE, _SEEN = 0.015, 0.03, 3
+"""These are less than the family model's, since the priors and the discrepancies already hold most of the error."""
 _UNSEEN_EFFECT = 0.07
 """As a share of the TFR, where no table shows the effect. It is an assumption."""
-_CHANGE = 0.14
 
 
 def allowance(tfr: float, effect: float, by_sex: bool) -> Allowance:
-    """Its errors by age and in selection are the family model's. `by_sex` is whether any table shows the effect."""
-    in_effect = math.hypot(_EFFECT_FLOOR, _PER_EFFECT * effect) if by_sex else _UNSEEN_EFFECT * tfr + effect / 2
+    """Its other errors are the family model's. `by_sex` is whether any table shows the effect."""
     usual = model_error.allowance(max(tfr, 1e-6), effect, 0, 0, 0, 0)
-    return replace(usual, level=_TFR * tfr, effect=in_effect, rule=0.0, change=_CHANGE)
+    in_effect = usual.effect if by_sex else _UNSEEN_EFFECT * tfr + effect / 2
+    return replace(usual, level=_TFR * tfr, effect=in_effect, rule=_RULE, seen=_SEEN)

@@ -77,7 +77,7 @@ def plot(result: Result, kind: str | None, ax: Axes | None, keys: dict[str, Any]
     return draw(result, kind, keys, axes, look)
 
 
-def save_figure(result: Result, path: Path, kind: str, **keys: Any) -> tuple[str, ...]:
+def save_figure(result: Result, path: Path, kind: str | None, **keys: Any) -> tuple[str, ...]:
     """Draw to a file, with no window. Returns the warnings that only the figure has."""
     with catch_warnings(record=True) as caught:
         simplefilter("always", FitWarning)
