@@ -15,7 +15,7 @@ import fitfert as ff
 from benchmarks import coverage_counts as counts
 from benchmarks import coverage_family, coverage_selection
 from benchmarks.study import covers, quietly, replicate, report
-from fitfert.bayes.density import AdjustedLikelihood, Density
+from fitfert.bayes.density import AdjustedLikelihood
 from fitfert.bayes.general import GeneralPlan
 from fitfert.bayes.options import Sampling
 from fitfert.bayes.summary import over_ties, with_sides
@@ -77,8 +77,8 @@ def counts_on_a_grid(seed):
     peak, alphas = AdjustedLikelihood.of(likelihood), np.linspace(0.84, 0.99, 151)
     m, alpha = (x.ravel() for x in np.meshgrid(peak.theta[0] + np.linspace(-0.12, 0.12, 21), alphas))
     theta = np.column_stack([m, alpha, np.tile(peak.theta[2:], (len(m), 1))])
-    values, (low, high) = likelihood.log_cells(theta) @ likelihood.counts, special.logit([0.3, 0.999])
-    density = Density([peak]).adjusted(theta[:, None], values[:, None], theta[:, None])[0][:, 0]
+    gap, (low, high) = theta - peak.theta, special.logit([0.3, 0.999])
+    density = peak.temper * (likelihood.log_cells(theta) @ likelihood.counts) - (gap @ peak.extra * gap).sum(1) / 2
     density += stats.norm.logpdf(special.logit(alpha), (low + high) / 2, (high - low) / 3.919928)
     weight = special.softmax(density - np.log(alpha * (1 - alpha))).reshape(len(alphas), -1).sum(axis=1)
     lower, upper = np.interp([0.025, 0.975], weight.cumsum() - weight / 2, alphas)

@@ -27,19 +27,19 @@ def check_clusters(likelihoods: list[Likelihood]) -> None:
 def leave_clusters_out(adjusted: AdjustedLikelihood, theta: Array, steps: Steps) -> xr.Dataset:
     """Each cluster's expected log predictive density under the posterior of the others, and its Pareto k.
 
-    Without a cluster, the maximum moves back by its influence, and the likelihood falls from there as the design has
-    scaled it. To take out the cluster's whole part of it would count the design effect twice.
+    Without a cluster, the adjusted likelihood kℓ − ½(θ − θ̂)'Q(θ − θ̂) loses k times that cluster's part of ℓ, and θ̂
+    moves back by its influence. To take out its part of ℓ alone would count the design effect twice.
     """
     likelihood, theta = adjusted.likelihood, theta[:: -(-len(theta) // _DRAWS)]
-    scores, scaling = likelihood.scores(adjusted.theta), adjusted.scaling
-    pulls = scores @ scaling.steps * (scaling.precision - scaling.usual) @ scaling.axes.T
+    scores = likelihood.scores(adjusted.theta)
+    pulls = scores @ adjusted.inverse_information @ adjusted.extra
     tick = steps.begin("Leaving out each cluster", len(theta) + len(scores))
     values, found = np.empty((len(theta), len(scores))), []
     for row, point in zip(values, theta, strict=True):
         row[:] = likelihood.cluster_values(point)
         tick()
     for own, pull in zip(values.T, pulls, strict=True):
-        weights, k = pareto_smoothed(-scaling.usual * own - theta @ pull)
+        weights, k = pareto_smoothed(-adjusted.temper * own - theta @ pull)
         found.append((own.max() + np.log(weights @ np.exp(own - own.max())), k))
         tick()
     elpd, pareto_k = np.array(found).T

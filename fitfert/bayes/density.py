@@ -10,20 +10,32 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from fitfert.bayes.design import DesignScaling
-from fitfert.bayes.surrogate import Surrogate
+from fitfert.bayes.surrogate import Surrogate, times_each
 from fitfert.core.arrays import Array
+from fitfert.core.note import Note
 from fitfert.core.progress import Tick
 from fitfert.core.threads import in_parallel
 from fitfert.inference.likelihood import Likelihood
 from fitfert.inference.optimiser import maximise
+from fitfert.inference.sandwich import boundary_limits, design_effects
+from fitfert.survey.design import FEW_CLUSTERS
+
+DESIGN_NOTE = Note(
+    "Design: the likelihood is weighted, and its curvature is then adjusted so that the posterior has the "
+    "design-based variance, but never less than a simple random sample's. In a group with few clusters it is "
+    "divided by the mean design effect.",
+    "prior",
+)
+_RESTORED_IF_CURVED = 2 / 3
+"""A normal term cuts across a curved ridge. With all of it, the family model's TFR had intervals 13% too narrow."""
 
 
 @dataclass(frozen=True, eq=False)
 class AdjustedLikelihood:
-    """One group's likelihood, its `value` at its maximum `theta`, and its `scaling` for the sample design.
+    """One group's likelihood ℓ near its maximum θ̂, and its adjustment to kℓ − ½(θ − θ̂)'Q(θ − θ̂).
 
-    `se` are rough standard errors, which err on the large side.
+    Dividing by the largest design effect (k) keeps the likelihood's own shape and tails. Q then gives back, in
+    every other direction, the precision which that took away without cause.
     """
 
     likelihood: Likelihood
@@ -31,17 +43,32 @@ class AdjustedLikelihood:
     value: float
     surrogate: Surrogate
     se: Array
-    scaling: DesignScaling
+    temper: float
+    extra: Array
     ties: Array
+    inverse_information: Array
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> AdjustedLikelihood:
         maximum = maximise(likelihood)
-        scaling = DesignScaling.at(maximum)
-        se = np.sqrt((maximum.covariance_factor(maximum.free) ** 2).sum(axis=1) / scaling.precision.min())
+        moving, _ = boundary_limits(maximum)
+        root, everything = maximum.covariance_factor(moving), maximum.covariance_factor(maximum.free)
+        effects, directions = design_effects(maximum, root)
+        design, extra = likelihood.design, np.zeros_like(maximum.information)
+        if design is None:
+            temper = 1.0
+        elif likelihood.thin or design.df < FEW_CLUSTERS or not maximum.converged:
+            informed = len(effects) - np.sum(root.T**2 * maximum.ridge)
+            temper = 1 / max(effects.sum() / max(informed, 1), 1)
+        else:
+            precision = 1 / np.maximum(effects, 1)
+            temper, axes = precision.min(initial=1), maximum.information @ root @ directions
+            extra = axes * (precision - temper) @ axes.T * (_RESTORED_IF_CURVED if likelihood.curved else 1)
+        se = np.sqrt((everything**2).sum(axis=1) / temper)
         value, logged = likelihood.penalised(maximum.theta), np.array([p.scale == "log" for p in likelihood.parameters])
         surrogate = Surrogate.at(maximum.theta, logged, se, value, maximum.gradient, maximum.information)
-        return cls(likelihood, maximum.theta, value, surrogate, se, scaling, maximum.ties(maximum.free))
+        ties = maximum.ties(maximum.free)
+        return cls(likelihood, maximum.theta, value, surrogate, se, temper, extra, ties, root @ root.T)
 
 
 class Probe(NamedTuple):
@@ -82,9 +109,10 @@ class Density:
         return Density(self.likelihoods[i : i + 1], self.surrogate and self.surrogate.of_group(i))
 
     @cached_property
-    def _maxima(self) -> tuple[Array, Array, DesignScaling]:
-        theta, values, scalings = zip(*((x.theta, x.value, x.scaling) for x in self.likelihoods), strict=True)
-        return np.array(theta), np.array(values), DesignScaling.joined(scalings)
+    def _adjustments(self) -> list[Array]:
+        return [
+            np.array([getattr(x, name) for x in self.likelihoods]) for name in ("theta", "value", "temper", "extra")
+        ]
 
     def unadjusted(self, theta: Array) -> tuple[Array, Array]:
         """Each group's log-likelihood and its gradient."""
@@ -96,11 +124,10 @@ class Density:
 
     def adjusted(self, theta: Array, values: Array, gradients: Array) -> tuple[Array, Array]:
         """The same, adjusted for the design."""
-        if self.likelihoods[0].likelihood.design is None:
-            return values, gradients
-        peak, highest, scaling = self._maxima
-        (factor, by_theta), rise = scaling.factor(theta - peak), values - highest
-        return highest + factor * rise, factor[..., None] * gradients + rise[..., None] * by_theta
+        peak, highest, temper, extra = self._adjustments
+        pull = times_each(theta - peak, extra)
+        values = highest + temper * (values - highest) - (pull * (theta - peak)).sum(axis=-1) / 2
+        return values, temper[:, None] * gradients - pull
 
     def __call__(self, theta: Array) -> tuple[Array, Array]:
         values, gradients = self.adjusted(theta, *self.unadjusted(theta))

@@ -11,8 +11,7 @@ import numpy as np
 
 from fitfert.bayes.batch import GroupBatch
 from fitfert.bayes.clusters import check_clusters, leave_clusters_out
-from fitfert.bayes.density import AdjustedLikelihood, Density
-from fitfert.bayes.design import DESIGN_NOTE
+from fitfert.bayes.density import DESIGN_NOTE, AdjustedLikelihood, Density
 from fitfert.bayes.emulator import EmulatedDensity
 from fitfert.bayes.options import Sampling
 from fitfert.bayes.plan import Findings, GroupPosterior, by_column, pooling_note

@@ -57,6 +57,8 @@ class Likelihood(ABC):
         None for a published table, which is one row of counts taken as a simple random sample.
     thin : str or None
         Why the group cannot be fitted alone. It can still take part in a pooled posterior.
+    curved : bool
+        Whether its ridges bend within the errors of its parameters, as where a trend multiplies a share.
     sides : tuple of Likelihood
         Small models of the same sample, fitted separately, whose errors join this one's.
     derived : sequence of Parameter
@@ -70,6 +72,7 @@ class Likelihood(ABC):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     thin: str | None = None
+    curved: bool = False
     sides: tuple[Likelihood, ...] = ()
     derived: Sequence[Parameter] = ()
     given: Mapping[str, float] = MappingProxyType({})

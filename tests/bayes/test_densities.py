@@ -57,24 +57,12 @@ def test_the_adjusted_likelihood_has_the_design_based_variance():
     survey = ff.synthetic_survey(20_000, truth=ff.SyntheticTruth(clustering=0.3))
     model = ff.Nuptiality(survey)
     adjusted = AdjustedLikelihood.of(model.builders()[None]())
-    assert adjusted.scaling.precision.min() < 0.5
-    # A step of 0.6 design-based standard errors, in any direction, costs 0.6²/2 on average over its two signs.
-    steps = np.random.default_rng(0).standard_normal((5, 3))
-    steps *= 0.6 / np.linalg.norm(steps, axis=1, keepdims=True)
-    steps = steps @ np.linalg.cholesky(model.fit().covariance()).T
-    up, down = (Density([adjusted])((adjusted.theta + sign * steps)[:, None])[0] for sign in (1, -1))
-    np.testing.assert_allclose(adjusted.value - (up + down) / 2, 0.18, rtol=0.01)
-
-
-def test_the_design_scales_the_fall_and_adds_none_along_a_ridge():
-    """A normal term would cut across a curved ridge, such as that of a share and its trend."""
-    model = ff.Nuptiality(ff.synthetic_survey(4000, truth=ff.SyntheticTruth(clustering=0.3)))
-    adjusted = AdjustedLikelihood.of(model.builders()[None]())
-    density, far = Density([adjusted]), adjusted.theta - 2 * adjusted.se * [1, -1, 1]
-    level, _ = density.adjusted(far[None, None], np.array([[adjusted.value]]), np.zeros((1, 1, 3)))
-    assert level[0, 0] == adjusted.value
-    slopes = parameter_jacobian(lambda x: density(x[None, None])[0][0, 0], far, adjusted.likelihood.parameters)
-    np.testing.assert_allclose(density(far[None, None])[1][0, 0], slopes, rtol=1e-3)
+    density = Density([adjusted])
+    curvature = parameter_jacobian(
+        lambda x: density(x[None, None])[1][0, 0], adjusted.theta, adjusted.likelihood.parameters
+    )
+    assert adjusted.temper < 0.5
+    np.testing.assert_allclose(np.diag(np.linalg.inv(-curvature)), np.diag(model.fit().covariance()), rtol=0.01)
 
 
 @pytest.mark.parametrize("concentration", [(1, 2, 4), (0.125, 0.5, 0.125)])

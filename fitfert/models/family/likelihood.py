@@ -49,7 +49,7 @@ class FamilyLikelihood(Likelihood):
     ) -> None:
         self.spec, self.design, self.survey, self._cohort = spec, survey.design, survey, cohort
         self.parameters = fix(parameters_of(*spec.blocks), fixed)
-        self.derived = parameters_of(*spec.shares_at_knots[1:])
+        self.derived, self.curved = parameters_of(*spec.shares_at_knots[1:]), bool(spec.trend.names)
         self.data = FamilyData(survey, spec, cohort, unions)
         self.thin, self.notes, self.warnings = self.data.check(self.parameters)
         self.recursion = self.data.recursion()
