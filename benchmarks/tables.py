@@ -88,9 +88,15 @@ def choose():
     study(MAKES, headline.CALIBRATION_SEEDS, 150_000)
 
 
+def unseen():
+    """Populations that were first fitted after the allowance was last changed."""
+    study(SET_ASIDE, range(50, 70), 10_000)
+
+
 def aside():
     study(SET_ASIDE, range(50), 10_000)
     study(SET_ASIDE, range(20), 700_000)
+    unseen()
     widths()
 
 
@@ -180,6 +186,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (choose, aside, widths, size, real, india, speed)}
+    studies = {study.__name__: study for study in (choose, aside, unseen, widths, size, real, india, speed)}
     for name in sys.argv[1:2] or ["aside", "size", "real", "india"]:
         studies[name](*sys.argv[2:])
