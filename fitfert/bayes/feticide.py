@@ -20,7 +20,7 @@ from fitfert.bayes.nuts import nuts
 from fitfert.bayes.options import Sampling
 from fitfert.bayes.plan import Findings, GroupPosterior, Predictive, Run, by_column, flat, pooling_note
 from fitfert.bayes.reported import rows_and_draws
-from fitfert.bayes.space import normal_logp, prior_range, softplus
+from fitfert.bayes.space import normal_logp, softplus
 from fitfert.core.arrays import Array
 from fitfert.core.composition import natural_share
 from fitfert.core.confidence_intervals import Z_95
@@ -32,6 +32,7 @@ from fitfert.inference import chi_square
 from fitfert.inference.blocks import check_names
 from fitfert.inference.estimates import Estimates
 from fitfert.inference.estimation import GroupFit
+from fitfert.inference.scales import prior_range
 from fitfert.models.feticide.binomial import RATIOS, shows_sensitivity
 from fitfert.models.feticide.model import Feticide
 from fitfert.models.feticide.strata import Strata, label

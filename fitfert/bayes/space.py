@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from fitfert.core.arrays import Array
-from fitfert.core.confidence_intervals import Z_95
 from fitfert.core.errors import InputError, check_number
 from fitfert.inference.blocks import Parameter, check_names, share_sets
+from fitfert.inference.scales import Scales, prior_range
 
 # When groups are pooled, a rule's share's coordinate is normal with this mean, deviation and softness. Its ratio to
 # the commonest share then lies between a millionth and 0.8, with probability 95%. As without pooling, a rule may
@@ -51,14 +51,6 @@ def _pooled_rest_prior(concentration: Array, reference: Array) -> tuple[Array, A
     median = ratios.mean(axis=0) * np.exp(-(log_sd**2) / 2)
     low, high = _rest_coordinate(median * np.exp([-log_sd, log_sd]))
     return (low + high) / 2, (high - low) / 2
-
-
-def prior_range(name: str, prior: Any, low: float, high: float) -> tuple[float, float]:
-    """The two ends of a prior that a user gave as its central 95%."""
-    if not isinstance(prior, tuple | list) or len(prior) != 2:
-        raise InputError(f"The prior of {name} must be its central 95%, as in {name!r}: (low, high).")
-    first = check_number(f"The lower end of the prior of {name}", prior[0], low, high, ends="()")
-    return first, check_number(f"The upper end of the prior of {name}", prior[1], first, high, ends="()")
 
 
 class Moved(NamedTuple):
@@ -116,9 +108,7 @@ class Space:
         check_names("priors", priors, [p.name for p in plain] + (["shares"] if shares and not pooled else []))
         self.names = [parameters[i].name for i in self._plain + others]
         self.tied = tied[self._plain + others]
-        self._log, self._logit = (np.array([p.scale == scale for p in plain], bool) for scale in ("log", "logit"))
-        self._low = np.array([min(p.low, 0) * (p.scale == "logit") for p in plain], float)
-        self._width = np.where(self._logit, np.array([p.high for p in plain], float) - self._low, 1)
+        self._scales = scales = Scales(plain)
         self._ratio_se = np.clip(se[others] / np.maximum(rough[references], 0.02), 1e-4, 0.3)
         self._pooled_rest = pooled and any(parameters[i].informative for i in shares)
         self._softness = self._ratio_se
@@ -137,38 +127,24 @@ class Space:
         if self.given and pooled:
             raise InputError("A pooled parameter's prior is a range, (low, high), and not a PyMC distribution.")
         self.ranges = {
-            p.name: prior_range(p.name, priors[p.name], *self._domain(p))
-            if p.name in priors.keys() - self.given
-            else p.prior
-            for p in plain
+            p.name: prior_range(p.name, priors[p.name], low, high) if p.name in priors.keys() - self.given else p.prior
+            for p, low, high in zip(plain, scales.low, scales.high, strict=True)
         }
-        low, high = self._unbounded(np.array(list(self.ranges.values()), float).reshape(-1, 2).T)
+        plain_mean, plain_sd = scales.normal(list(self.ranges.values()))
         share_mean, share_sd = np.where(tied[others, None], _POOLED_IF_TIED, _POOLED_SHARE).T
         share_variation = np.minimum(share_sd, _POOLED_IF_TIED[1])
         if self._pooled_rest:
             own, reference = np.split(self.concentration, [len(others)])
             share_mean, share_sd = _pooled_rest_prior(own, self._sets @ reference)
             share_variation = share_sd
-        self.mean = np.append((low + high) / 2, share_mean)
-        self.sd = np.append((high - low) / (2 * Z_95), share_sd)
-        self.variation = np.append(self.sd[: len(plain)], share_variation)
-
-    @staticmethod
-    def _domain(parameter: Parameter) -> tuple[float, float]:
-        return {"log": (0, np.inf), "logit": (min(parameter.low, 0), parameter.high)}.get(
-            parameter.scale, (-np.inf, np.inf)
-        )
-
-    def _unbounded(self, values: Array) -> Array:
-        positive = np.maximum(values - self._low, 1e-9)
-        logit = special.logit(np.minimum(positive / self._width, 1 - 1e-9))
-        return np.where(self._log, np.log(positive), np.where(self._logit, logit, values))
+        self.mean, self.sd = np.append(plain_mean, share_mean), np.append(plain_sd, share_sd)
+        self.variation = np.append(plain_sd, share_variation)
 
     def coordinates(self, theta: Array) -> Array:
         """The inverse of `natural`, kept a little away from the bounds: a place to start."""
         count = len(self._plain)
         mean, sd = self.mean[:count], self.sd[:count]
-        plain = np.clip(self._unbounded(theta[self._plain]), mean - 3 * sd, mean + 3 * sd)
+        plain = np.clip(self._scales.unbounded(theta[self._plain]), mean - 3 * sd, mean + 3 * sd)
         ratios = theta[self._others] / np.maximum(theta[self._references], 0.02)
         if self._pooled_rest:
             return np.append(plain, _rest_coordinate(ratios))
@@ -183,13 +159,10 @@ class Space:
         return np.log(self._softness) + log_up - self._steepness * down, slope
 
     def _natural(self, eta: Array, log_ratios: Array) -> Array:
-        plain = eta[..., : len(self._plain)].copy()
-        plain[..., self._log] = np.exp(plain[..., self._log])
-        plain[..., self._logit] = self._width[self._logit] * special.expit(plain[..., self._logit])
         ratios = np.exp(log_ratios)
         references = self._left / (1 + ratios @ self._sets)
         theta = np.tile(self._fixed, (*eta.shape[:-1], 1))
-        theta[..., self._plain] = self._low + plain
+        theta[..., self._plain] = self._scales.natural(eta[..., : len(self._plain)])
         theta[..., self._shares] = np.concatenate([ratios * (references @ self._sets.T), references], axis=-1)
         return theta
 
@@ -197,16 +170,11 @@ class Space:
         """All the parameters, fixed ones included, along the last axis."""
         return self._natural(eta, self._log_ratios(eta)[0])
 
-    def _slope(self, theta: Array) -> Array:
-        """The derivative of each parameter but the shares by its own coordinate."""
-        above = theta[..., self._plain] - self._low
-        return np.where(self._log, above, np.where(self._logit, above * (1 - above / self._width), 1))
-
     def natural_and_pullback(self, eta: Array) -> tuple[Array, Callable[[Array], Array]]:
         """`natural`, and the function that turns a gradient by the parameters into one by the coordinates."""
         log_ratios, by_log_ratio = self._log_ratios(eta)
         theta = self._natural(eta, log_ratios)
-        slope = self._slope(theta)
+        slope = self._scales.slopes(theta[..., self._plain])
 
         def pullback(gradient: Array) -> Array:
             weighted = gradient * theta
@@ -278,10 +246,10 @@ class Space:
             j = self.names.index(name)
             value = theta[..., self._plain[j]]
             x, stretch = value, pt.zeros(())
-            if self._log[j]:
+            if self._scales.log[j]:
                 x = stretch = pt.log(value)
-            elif self._logit[j]:
-                logs = pt.log(value - self._low[j]), pt.log(self._low[j] + self._width[j] - value)
+            elif self._scales.logit[j]:
+                logs = pt.log(value - self._scales.low[j]), pt.log(self._scales.high[j] - value)
                 x, stretch = logs[0] - logs[1], logs[0] + logs[1]
             total = total + pm.logp(prior, value) + stretch + 0.5 * (x / self.sd[j] - self.mean[j] / self.sd[j]) ** 2
         return total
@@ -296,7 +264,7 @@ class Space:
         """A draw from the normal priors, moved so that it is one from those times a penalty that is linear near it."""
         count, theta = len(self._plain), self.natural(eta)
         residuals, derivatives = penalty(theta)
-        slopes = derivatives[:, self._plain] * self._slope(theta)
+        slopes = derivatives[:, self._plain] * self._scales.slopes(theta[..., self._plain])
         gain = slopes * variance[:count]
         gaps = np.linalg.solve(gain @ slopes.T + np.eye(len(slopes)), residuals + rng.standard_normal(len(slopes)))
         return np.append(eta[:count] - gaps @ gain, eta[count:])

@@ -11,13 +11,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from fitfert.core.arrays import Array
-from fitfert.core.confidence_intervals import Z_95
 from fitfert.core.derivatives import jacobian
 from fitfert.inference.blocks import Parameter, bounds
 from fitfert.inference.likelihood import Likelihood
+from fitfert.inference.scales import Scales
 
 _DAMPINGS, _FRACTIONS = (0, 0, 5, 300), (1, 0.5, 1, 1)
 """The steps that are tried together in each iteration."""
@@ -33,32 +32,21 @@ class PriorScale:
         self.free = np.array([not p.fixed for p in parameters])
         free = [p for p in parameters if not p.fixed]
         self._values, self._bounds = np.array([p.value for p in parameters], float), bounds(free)
-        self._log, self._logit = (np.array([p.scale == scale for p in free], bool) for scale in ("log", "logit"))
-        self._top = np.where(self._logit, self._bounds[1], 1)
-        low, high = self._unbounded(np.array([p.prior for p in free], float).reshape(-1, 2).T)
-        self._mean, self._sd = (low + high) / 2, (high - low) / (2 * Z_95)
-
-    def _unbounded(self, values: Array) -> Array:
-        positive = np.maximum(values, 1e-12)
-        logit = special.logit(np.minimum(positive / self._top, 1 - 1e-12))
-        return np.where(self._log, np.log(positive), np.where(self._logit, logit, values))
+        self._scales = Scales(free)
+        self._mean, self._sd = self._scales.normal([p.prior for p in free])
 
     def standard(self, theta: Array) -> Array:
-        return np.asarray((self._unbounded(theta[..., self.free]) - self._mean) / self._sd)
+        return np.asarray((self._scales.unbounded(theta[..., self.free]) - self._mean) / self._sd)
 
     def natural(self, standard: Array) -> Array:
         """All the parameters, along the last axis."""
-        x = self._mean + self._sd * standard
-        x = np.where(self._log, np.exp(np.minimum(x, 50)), np.where(self._logit, self._top * special.expit(x), x))
         theta = np.tile(self._values, (*standard.shape[:-1], 1))
-        theta[..., self.free] = np.clip(x, *self._bounds)
+        theta[..., self.free] = np.clip(self._scales.natural(self._mean + self._sd * standard), *self._bounds)
         return theta
 
     def slopes(self, theta: Array) -> Array:
         """The derivative of each free parameter by its own coordinate."""
-        x = np.maximum(theta[..., self.free], 1e-12)
-        room = np.maximum(1 - x / self._top, 1e-12)
-        return np.asarray(self._sd * np.where(self._log, x, np.where(self._logit, x * room, 1)))
+        return np.asarray(self._sd * self._scales.slopes(theta[..., self.free]))
 
     def derivatives(self, theta: Array) -> Array:
         """Those of each coordinate (down) by each parameter."""

@@ -201,8 +201,7 @@ class Likelihood(ABC):
 
     def spread_over_ties(self, draws: Array, ties: Array, rng: np.random.Generator) -> Array:
         """A posterior's draws, each moved to an extreme of the solutions that fit as well as it does."""
-        lean = self.lean()
-        return extreme_draws(draws, ties, rng, None if lean is None else np.pad(lean, (0, len(ties) - len(lean))))
+        return extreme_draws(draws, ties, rng, self.lean())
 
     def lean(self) -> Array | None:
         """A weight for each parameter. Along a tie, the reported solution leans to where the weighted sum is least."""

@@ -76,6 +76,12 @@ def _build_and(fitter: Callable[[Any], Any], build: Callable[[], Any]) -> Any:
     return fitter(build())
 
 
+def fixed_notes(fixed: Mapping[str, float]) -> list[str]:
+    """A note of the values at which the user holds any parameters."""
+    held = ", ".join(f"{name} = {x:g}" for name, x in fixed.items())
+    return [Note(f"Fixed, with no error: {held}.", "assumption")] if fixed else []
+
+
 class Model(ABC):
     """A model together with its data. Nothing is fitted until `fit` or `sample` is called."""
 

@@ -128,9 +128,7 @@ def sandwich(maxima: Sequence[Maximum]) -> Sandwich:
         covariance, names = extend @ covariance @ extend.T, names + [p.name for p in main.derived]
     ties = maxima[0].ties(maxima[0].free)
     ties = np.vstack([ties, np.zeros((len(names) - len(ties), ties.shape[1]))])
-    if (lean := main.lean()) is not None:
-        lean = np.pad(lean, (0, len(names) - len(lean)))
-    solutions = equivalent_solutions(np.append(theta, main.derive(theta)), covariance, ties, lean)
+    solutions = equivalent_solutions(np.append(theta, main.derive(theta)), covariance, ties, main.lean())
     limits = {name: ends for name, ends in limits.items() if solutions[0][0][names.index(name)] in ends}
     fixed = [p.name for maximum in maxima for p in maximum.likelihood.parameters if p.fixed]
     estimates = Estimates(tuple(names), tuple(solutions), degrees_of_freedom(design), limits, tuple(fixed))

@@ -49,7 +49,7 @@ def _objectives(ties: Array) -> Array:
 
 def _foremost(lean: Array, ties: Array) -> Array:
     """What, added to another objective, makes the sum that `lean` weights least before all else."""
-    return np.asarray(1e3 * lean @ ties)
+    return np.asarray(1e3 * lean @ ties[: len(lean)])
 
 
 def equivalent_solutions(
@@ -62,8 +62,8 @@ def equivalent_solutions(
     An extreme is where other shares reach 0, so its covariance is that of the estimate slid along the ties
     until they do.
 
-    With a weight for each parameter in `lean`, the extremes of that sum follow, and the first solution is moved from
-    the middle towards those in which it is least.
+    With weights for the first parameters in `lean`, the extremes of that sum follow, and the first solution is moved
+    from the middle towards those in which it is least.
     """
     if not len(objectives := _objectives(ties)):
         return [(theta, covariance)]

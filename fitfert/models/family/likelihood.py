@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from fitfert.core.arrays import Array
 from fitfert.forward.allowance import Allowance
@@ -28,6 +27,7 @@ from fitfert.models.family.premarital import LEAST_CONCEPTIONS, PremaritalLikeli
 from fitfert.models.family.recursion import FECUND, WILLING, Recursion, Tables
 from fitfert.models.family.specification import FamilySpecification
 from fitfert.models.family.stand_in import STAND_IN_WOMEN, StandIn
+from fitfert.models.family.trend import standardised_steps
 from fitfert.models.feticide.sexes import omission_warnings
 from fitfert.models.marriage.model import MarriageLikelihood, recent_years
 from fitfert.survey.data import Survey
@@ -172,10 +172,7 @@ class FamilyLikelihood(Likelihood):
 
     @cached_property
     def _steps(self) -> Array:
-        """What turns θ into the random walks' standardised steps."""
-        columns = [self.names.index(name) for name in self.spec.trend.names]
-        steps = linalg.block_diag(*(walk.steps for walk in self.spec.trend.walks))
-        return np.asarray(steps.reshape(len(columns), len(columns)) @ np.eye(len(self.names))[columns])
+        return standardised_steps(self.spec.trend.walks, self.names)
 
     def penalty(self, theta: Array) -> tuple[Array, Array]:
         if not self.spec.additions:

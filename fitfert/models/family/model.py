@@ -13,7 +13,7 @@ from fitfert.core.parameters import RestLike
 from fitfert.core.rules import Rule, rule_list
 from fitfert.forward.sex_ratio import OMISSION_CAUTION
 from fitfert.inference.blocks import check_names, fix, parameters_of
-from fitfert.inference.model import Builders, Model
+from fitfert.inference.model import Builders, Model, fixed_notes
 from fitfert.models.family.children import CHILDREN
 from fitfert.models.family.conception import Spread
 from fitfert.models.family.fitted import FittedFamily
@@ -210,13 +210,7 @@ class FamilyBuilding(Model):
                     "scope",
                 )
             )
-        if self._fixed:
-            lines.append(
-                Note(
-                    f"Fixed, with no error: {', '.join(f'{name} = {x:g}' for name, x in self._fixed.items())}.",
-                    "assumption",
-                )
-            )
+        lines += fixed_notes(self._fixed)
         if natural := self._specification.natural:
             lines.append(
                 Note(

@@ -111,6 +111,12 @@ class RandomWalk(Block):
         return self.named(by_knot[1:]) if self.names else {}
 
 
+def standardised_steps(walks: Sequence[RandomWalk], names: Sequence[str]) -> Array:
+    """What turns the parameters with these `names` into the standardised steps of some walks among them."""
+    unit = np.eye(len(names))
+    return np.vstack([walk.steps @ unit[[names.index(name) for name in walk.names]] for walk in walks])
+
+
 class Trend(Block):
     """The random walks. With one knot they have no parameters.
 

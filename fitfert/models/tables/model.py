@@ -22,7 +22,7 @@ from fitfert.core.provenance import DataSource, Provenance
 from fitfert.core.rules import Rule, rule_list
 from fitfert.inference.estimation import fit_likelihood
 from fitfert.inference.fit import Fit
-from fitfert.inference.model import GROUP_COST, Builders, Model
+from fitfert.inference.model import GROUP_COST, Builders, Model, fixed_notes
 from fitfert.io.totals import is_total
 from fitfert.models.family.fitted import FittedFamily
 from fitfert.models.family.model import DEFAULT_RULES, by_parameter
@@ -236,7 +236,9 @@ class FamilyTables(Model):
 
     def _notes(self) -> list[str]:
         calendar = self._specification.calendar
-        notes = [Note(f"The estimates are recent habits: those of {calendar.years[0]}-{self._places.year}.", "scope")]
+        notes: list[str] = [
+            Note(f"The estimates are recent habits: those of {calendar.years[0]}-{self._places.year}.", "scope")
+        ]
         if DECLINE.name not in self._fixed:
             notes.append(Note("The prior of the trend is centred on a gradual decline in fertility.", "method"))
         notes.append(
@@ -248,9 +250,7 @@ class FamilyTables(Model):
                 notes.append(Note(line, "assumption"))
         if not self._selection and not any(name.startswith("delta") for name in (*self._fixed, *self._priors)):
             notes.append(Note("No table has the sex ratio at birth, so no girl is taken to be aborted.", "assumption"))
-        if self._fixed:
-            line = f"Fixed, with no error: {', '.join(f'{name} = {x:g}' for name, x in self._fixed.items())}."
-            notes.append(Note(line, "assumption"))
+        notes += fixed_notes(self._fixed)
         return [*notes, *self._places.notes, *(note for file in self._files for note in file.notes)]
 
 

@@ -12,15 +12,15 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from fitfert.core.arrays import Array
-from fitfert.core.errors import InputError, check_number
 from fitfert.inference.blocks import Block, Parameter, check_names, fix, parameters_of, proportion
 from fitfert.inference.estimates import Estimates
+from fitfert.inference.scales import prior_range
 from fitfert.models.family.premarital import PREMARITAL
 from fitfert.models.family.specification import DELTAS, TWINS, FamilySpecification
-from fitfert.models.family.trend import RandomWalk, rule_traits, small_traits
+from fitfert.models.family.trend import RandomWalk, rule_traits, small_traits, standardised_steps
 from fitfert.models.marriage.model import SCHEDULE
 
 AGE_SLOPE = Parameter("age_slope", 0.02, -0.1, 0.15, "linear", (-0.005, 0.045))
@@ -102,7 +102,7 @@ class TableParameters:
         if tfr:
             usual = 0.018 * tfr**1.2
             ranges[MORTALITY.name] = usual / 2.2, usual * 2.2
-        ranges |= {p.name: _checked(p, priors[p.name]) for p in every if p.name in priors}
+        ranges |= {p.name: prior_range(p.name, priors[p.name], p.low, p.high) for p in every if p.name in priors}
         unselected = {name: 0.0 for name in DELTAS.names if not selection and name not in priors}
         self._shares = fix(spec.shares.parameters, fixed)
         unused = {name: 0.0 for name, p in zip(self._weights.names, self._shares, strict=True) if p.fixed}
@@ -115,14 +115,12 @@ class TableParameters:
     @cached_property
     def steps(self) -> Array:
         """What turns θ into the random walks' standardised steps."""
-        columns = [self._names.index(name) for walk in self._walks for name in walk.names]
-        steps = linalg.block_diag(*(walk.steps for walk in self._walks)).reshape(len(columns), len(columns))
-        recent = self.spec.calendar.knots[0]
+        steps, recent = standardised_steps(self._walks, self._names), self.spec.calendar.knots[0]
         usual = [
-            _USUAL_DECLINE.get(p.term, 0) * (p.keys["years_before"] - recent) / 10 for p in parameters_of(*self._walks)
+            _USUAL_DECLINE.get(p.term, 0) * (p.keys.get("years_before", recent) - recent) / 10 for p in self.parameters
         ]
-        unit = np.eye(len(self._names))
-        return np.asarray(steps @ (unit[columns] - np.outer(usual, unit[self._names.index(DECLINE.name)])))
+        steps[:, self._names.index(DECLINE.name)] = -steps @ usual
+        return steps
 
     @cached_property
     def _traits(self) -> Array:
@@ -143,11 +141,3 @@ class TableParameters:
         """Rows of θ, as the blocks take them."""
         names = (*self._names, *(p.name for p in self.derived))
         return Estimates(names, fixed=self.fixed, draws=np.hstack([theta, self.derive(theta)]))
-
-
-def _checked(parameter: Parameter, prior: object) -> tuple[float, float]:
-    if not isinstance(prior, tuple | list) or len(prior) != 2:
-        raise InputError(f"The prior of {parameter.name} must be its central 95%, as (low, high).")
-    name = f"end of the prior of {parameter.name}"
-    low = check_number(f"The lower {name}", prior[0], parameter.low, parameter.high, ends="()")
-    return low, check_number(f"The upper {name}", prior[1], low, parameter.high, ends="()")

@@ -19,13 +19,11 @@ from fitfert.report.page.overview import Headline
 from fitfert.report.page.sections import Content, as_download
 from fitfert.report.rounding import number, qualified_limits
 from fitfert.report.rows import Choice, rows_of
-from fitfert.report.tables.layout import Extra
 from fitfert.report.words import capital
 from fitfert.scenarios.forecast.run import forecast
 from fitfert.scenarios.projection.run import project
 
 _MOST_GROUPS_DRAWN = 3
-_PRINTED = Extra("Printed", lambda row: "" if row.get("printed") is None else number(row, "printed"))
 
 
 class TablesPage:
@@ -48,7 +46,7 @@ class TablesPage:
     def _listed(self, result: Result, choices: Iterable[Choice], caption: str) -> Any:
         if result.by:
             return tables.across(result, list(choices), caption, capital(result.by), stacked=True)
-        return tables.estimates(result, list(choices), caption, _PRINTED)
+        return tables.estimates(result, list(choices), caption, tables.beside("printed"))
 
     def _agreement(self) -> Content:
         fit = self._fit
@@ -89,10 +87,7 @@ class TablesPage:
         options: dict[str, Any] = {"horizon": HORIZON, "country": self._country, "seed": self._seed, "progress": False}
         content, result = self._derived("forecast", "The coming years", lambda: forecast(self._fit, **options))
         if result is not None:
-            years = [self._year + ahead for ahead in (5, 10, HORIZON - 1)]
-            columns = [Choice(f"Births per woman in {year}", "tfr", year=year) for year in years]
-            columns.append(Choice(f"Population in {years[-1]}", "population", year=years[-1]))
-            content.tables = [tables.across(result, columns, "The forecast", "Scenario", stacked=True)]
+            content.tables = [tables.forecasts(result, "The forecast")]
             content.figures = self._drawn(result, {"kind": "fan"}) if not result.by else []
             content.notes = [*of_kind(result.remarks, "intervals")]
         return content
@@ -104,8 +99,7 @@ class TablesPage:
         )
         if result is not None:
             content.introduction = "These are not forecasts. Each is a cohort that keeps one set of rules all its life."
-            columns = [Choice("Births per woman", "tfr"), Choice("Boys per 100 girls", "srb")]
-            content.tables = [tables.across(result, columns, "A cohort under each scenario", "When couples stop")]
+            content.tables = [tables.scenarios(result)]
         return content
 
     def _appendix(self) -> list[Content]:

@@ -56,19 +56,6 @@ def _columns(part: str, *choices: Choice) -> Columns:
     return [(part, choice) for choice in choices]
 
 
-def _forecasts(result: Result) -> ShownTable:
-    years = sorted(result.frame.query("term == 'tfr'")["year"].unique())
-    shown = dict.fromkeys([*years[5:11:5], *years[-1:]])
-    columns = [Choice(f"Births per woman in {year}", "tfr", year=year) for year in shown]
-    columns += [Choice(f"Population in {year}", "population", year=year) for year in years[-1:]]
-    return tables.across(result, columns, "Each forecast", "Scenario", stacked=True)
-
-
-def _scenarios(result: Result) -> ShownTable:
-    columns = [Choice("Births per woman", "tfr"), Choice("Boys per 100 girls", "srb")]
-    return tables.across(result, columns, "A cohort under each scenario", "When couples stop")
-
-
 OVERVIEW_FIGURE = {"part": "forecast", "kind": "fan", "rule": "trend", "title": "Fertility, past and forecast"}
 MAIN = (
     Section(
@@ -122,7 +109,7 @@ MAIN = (
         "The forecast starts from each surveyed woman's age, living children and time since her last birth. Its "
         "intervals add future change in behaviour to the survey's own error, except where habits are held.",
         [[findings.forecast], [findings.backtest]],
-        table=_forecasts,
+        table=tables.forecasts,
         figures=[{"part": "backtest", "kind": "backtest"}, {"kind": "completed", "rule": "trend"}],
         also=["backtest"],
     ),
@@ -132,7 +119,7 @@ MAIN = (
         "These are not forecasts. Each is a cohort that lives by one set of rules all its life. With no sex "
         "preference, couples want as many children of either sex. With no selection, the sex ratio at birth is the "
         "natural one. Stated ideals are the sons and daughters that the women said they would choose.",
-        table=_scenarios,
+        table=tables.scenarios,
     ),
 )
 BY_GROUP: Columns = [

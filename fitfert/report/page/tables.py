@@ -11,7 +11,13 @@ from fitfert.report.rows import Choice, rows_of
 from fitfert.report.tables.layout import Extra, NumberStyle, Placing, ShownTable, lay_out
 from fitfert.report.words import capital
 
-_TRUTH = Extra("Truth", lambda row: "" if row.get("truth") is None else number(row, "truth"))
+
+def beside(column: str) -> Extra:
+    """Another of the rows' numbers, such as `truth` or `printed`."""
+    return Extra(capital(column), lambda row: "" if row.get(column) is None else number(row, column))
+
+
+_TRUTH = beside("truth")
 
 
 def estimates(
@@ -29,6 +35,19 @@ def across(result: Result, columns: Sequence[Choice], caption: str, corner: str,
     placing = Placing(["term"], labels=short)
     entries = [entry for rank, choice in enumerate(columns) for entry in placing.entries(result, choice, rank)]
     return replace(lay_out(entries, NumberStyle(), caption, corner), stacked=stacked)
+
+
+def forecasts(result: Result, caption: str = "Each forecast") -> ShownTable:
+    years = sorted(result.frame.query("term == 'tfr'")["year"].unique())
+    shown = dict.fromkeys([*years[5:11:5], *years[-1:]])
+    columns = [Choice(f"Births per woman in {year}", "tfr", year=year) for year in shown]
+    columns += [Choice(f"Population in {year}", "population", year=year) for year in years[-1:]]
+    return across(result, columns, caption, "Scenario", stacked=True)
+
+
+def scenarios(result: Result) -> ShownTable:
+    columns = [Choice("Births per woman", "tfr"), Choice("Boys per 100 girls", "srb")]
+    return across(result, columns, "A cohort under each scenario", "When couples stop")
 
 
 def counts(result: Result) -> ShownTable:

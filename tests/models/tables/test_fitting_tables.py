@@ -164,5 +164,5 @@ def test_the_commands(run):
 @pytest.mark.lengthy
 def test_the_report(india, tmp_path):
     page = ff.write_report(india, tmp_path / "report.html", country="India").read_text("utf-8")
-    assert all(words in page for words in ("births per woman in 2024", "Population in 2043", "[assumed]", "<svg"))
+    assert all(words in page for words in ("births per woman in 2024", "Population in 2044", "[assumed]", "<svg"))
     assert "Not estimated" not in page
