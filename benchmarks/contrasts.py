@@ -1,4 +1,4 @@
-"""Null controls for `--against`: ``python -m benchmarks.contrasts [direct|fits] [REPLICATES]``.
+"""Null controls for `--against`: ``python -m benchmarks.contrasts [rates|preference|fits]...``.
 
 Women, or whole clusters, are put in two groups at random, so that no contrast is real. The direct estimates use DHS's
 practice data. The fits use fresh synthetic surveys whose clusters differ, which the family model does not allow for.
@@ -32,14 +32,19 @@ def rejections(result, quantities, prefix=""):
     return {prefix + term: result.row(f"{term}_contrast", **keys).p_value < 0.05 for term, keys in quantities}
 
 
-def direct(seed, survey, split):
-    survey = halved(survey, split, seed)
-    rates = ff.rates(survey, by="half", against="a")
-    a, b = (rates.row("tfr", half=half) for half in "ab")
+def rates(seed, survey, split):
+    found = ff.rates(halved(survey, split, seed), by="half", against="a")
+    a, b = (found.row("tfr", half=half) for half in "ab")
     return {
-        **rejections(rates, RATES),
-        "tfr, as a ratio": rates.row("tfr_ratio").p_value < 0.05,
+        **rejections(found, RATES),
+        "tfr, as a ratio": found.row("tfr_ratio").p_value < 0.05,
         "tfr, with no covariance": abs(a.estimate - b.estimate) > special.ndtri(0.975) * np.hypot(a.se, b.se),
+    }
+
+
+def preference(seed, survey, split):
+    survey = halved(survey, split, seed)
+    return {
         **rejections(ff.preference(survey, by="half", against="a", children=2), PREFERENCE),
         **rejections(ff.Feticide(survey, by="half").fit().against("a"), [("delta_recent", {"earlier": "all"})]),
     }
@@ -53,14 +58,12 @@ def fits(seed, split):
     return rejections(fit, quantities) | rejections(ff.project(fit).against("a"), projected, "projected ")
 
 
-def main(parts=("direct", "fits"), replicates=400):
-    for split in SPLITS:
-        if "direct" in parts:
-            survey = ff.read_survey(DATA / "dhs-model" / "women_labels.csv.gz")
-            report(f"Direct, groups of {split}", replicate(direct, replicates, survey, split), "3-7%")
-        if "fits" in parts:
-            report(f"Fits, groups of {split}", replicate(fits, replicates // 2, split), "3-7%")
+def main(*parts):
+    survey = ff.read_survey(DATA / "dhs-model" / "women_labels.csv.gz")
+    for study, (replicates, *given) in {rates: (1000, survey), preference: (500, survey), fits: (200,)}.items():
+        for split in SPLITS if study.__name__ in parts or not parts else ():
+            report(f"{study.__name__}, groups of {split}", replicate(study, replicates, *given, split), "3-7%")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:2] or ("direct", "fits"), *map(int, sys.argv[2:3]))
+    main(*sys.argv[1:])

@@ -119,6 +119,15 @@ class Design:
         present = (totals - means[self.stratum]) * factor[self.stratum]
         return np.vstack([present, (-means * factor * np.sqrt(absent))[absent[:, 0] > 0]])
 
+    def effective_df(self, totals: Array) -> Array:
+        """Satterthwaite's degrees of freedom for the variance of each column's sum, which a few clusters may dominate.
+
+        Totals that are normal and alike have about `df`, and none has more.
+        """
+        squares = self.deviations(totals) ** 2
+        with np.errstate(invalid="ignore"):
+            return np.fmin(3 * squares.sum(axis=0) ** 2 / (squares**2).sum(axis=0), self.df)
+
     def variances(self, totals: sparse.csr_array) -> Array:
         """The diagonal of `taylor`, for many quantities of which each cluster has few."""
         n, shape = self.sampled.astype(float), (len(self.sampled), self.clusters)

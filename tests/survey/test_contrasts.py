@@ -9,6 +9,7 @@ from statsmodels.stats.multitest import multipletests
 
 import fitfert as ff
 from fitfert.core.note import of_kind
+from fitfert.survey.design import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
 
@@ -138,7 +139,7 @@ def test_the_command_takes_a_label_or_a_code_and_shows_the_test(run, data):
     assert run(f"{command} 1 --format json").out == run(f"{command} URBAN --format json").out
     printed = run(f"{command} urban -o r.json").out
     assert "rural less urban" in printed
-    assert "2.19 (1.58, 2.81)" in printed
+    assert "2.19 (1.55, 2.84)" in printed
     saved = ff.load("r.json")
     assert "against urban" in saved.table(rows="tfr_contrast").as_text().lower()
     assert of_kind(saved.notes, "contrast")
@@ -159,3 +160,9 @@ def test_the_command_takes_a_label_or_a_code_and_shows_the_test(run, data):
 def test_refusals(survey, options, words):
     with pytest.raises(ff.InputError, match=words):
         ff.rates(survey, **options)
+
+
+def test_a_variance_that_a_few_clusters_dominate_has_few_degrees_of_freedom():
+    design, totals = Design.of(2000), np.random.default_rng(0).standard_normal((2000, 3))
+    totals[:4, 1], totals[:, 2] = [500, -500, 500, -500], 0
+    assert design.effective_df(totals) == pytest.approx([1999, 12, 1999], rel=0.1)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from fitfert.core.arrays import Array
 from fitfert.core.provenance import Provenance
 from fitfert.core.result import Result
-from fitfert.core.traced import untraced
+from fitfert.core.traced import Traced, untraced
 from fitfert.survey.contrasts.joint import JointErrors, covariances, traces
 from fitfert.survey.contrasts.references import Against, references
 from fitfert.survey.contrasts.rows import check_adjustment, with_contrasts
@@ -42,8 +44,12 @@ class DirectContrasts:
         if not self._references:
             return untraced(rows)
         estimates = traces(rows)
-        self._joint.keep(group, estimates)
         scores = {name: x.scores for name, x in estimates.items() if x.scores is not None}
+        if scores:
+            effective = self._parts[group].design.effective_df(np.column_stack(list(scores.values())))
+            for name, df in zip(scores, effective, strict=True):
+                estimates[name] = Traced(estimates[name], min(df, estimates[name].df))
+        self._joint.keep(group, estimates)
         if (reference := self._references.get(group)) is None:
             self._scores[group] = scores
         else:

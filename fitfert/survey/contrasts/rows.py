@@ -156,7 +156,7 @@ class _Pairs:
             if result.term(row["term"]).role in ("estimate", "trend"):
                 self._rows[quantity_of({name: row[name] for name in self.keys}, result.by)][row[result.by]] = row
         self._df = {
-            group: min((x.df for x in own.values()), default=math.inf) for group, own in joint.estimates.items()
+            group: max((x.df for x in own.values()), default=math.inf) for group, own in joint.estimates.items()
         }
         self.unknown: dict[str, None] = {}
         """The terms that are taken as independent in groups which share clusters."""
