@@ -24,6 +24,8 @@ from fitfert.forward.births import cohort_schedules
 QUICK = {"chains": 1, "cores": 1, "draws": 400, "tune": 250, "progress": False}
 TARGET = "90% or more, clustered and weighted"
 GIVING_UP = replace(coverage_family.CHANGING, giving_up_age=41, steady_years=2)
+_SEEDS_SEEN = 200
+"""Earlier seeds, and those from 1,000, bore on the default model's prior and its adjustment for the design."""
 EVERY_RULE = replace(
     coverage_family.STATIONARY,
     rules="1C=0.02,2C=0.25,3C=0.1,4C=0.02,1S=0.03,1S2C=0.2,1S1D=0.1,2S=0.1,2S1D=0.03,2S2D=0.02,none=0.13",
@@ -100,9 +102,10 @@ def clustered_family(seed, truth, completed):
 
 def default_family(seed, completed, effect):
     """The raw draws, with no allowance for the model's error. It leaves out the checks that `sample` would add."""
+    seed += _SEEDS_SEEN
     truth, rng = GIVING_UP, np.random.default_rng(seed)
     model = ff.FamilyBuilding(ff.synthetic_survey(seed=seed, truth=truth))
-    batch = GeneralPlan(model, Sampling(sampler="importance", draws=100, progress=False)).batches[None]
+    batch = GeneralPlan(model, Sampling(sampler="importance", draws=150, progress=False)).batches[None]
     sampled, [adjusted] = batch.sample(rng), batch.density.likelihoods
     draws, spec = over_ties(adjusted, with_sides(adjusted, sampled.theta[:, 0], rng), rng), adjusted.likelihood.spec
     process = spec.process(draws)

@@ -17,9 +17,9 @@ from fitfert.inference.scales import Scales, prior_range
 # the commonest share then lies between a millionth and 0.8, with probability 95%. As without pooling, a rule may
 # thus have next to no couples.
 _POOLED_SHARE, _POOLED_SOFTNESS = (-0.3, 0.56), 0.12
-# Priors that favour 0 put a mode at each end of a tie, and NUTS seldom crosses from one to the other. So tied
-# shares have at least this concentration, or if pooled a ratio between 0.003 and 0.7.
-_LEAST_IF_TIED, _POOLED_IF_TIED = 0.5, (0.08, 0.31)
+# Priors that favour 0 put a mode at each end of a tie, and pooled chains seldom cross from one to the other. So a tied
+# share's ratio then lies between 0.003 and 0.7.
+_POOLED_IF_TIED = (0.08, 0.31)
 # The rest's shares stay near those given. With this softness their pooled coordinates are nearly log-ratios.
 _REST_SOFTNESS = 4.0
 
@@ -120,7 +120,6 @@ class Space:
         if "shares" in priors:
             mean = check_number("The prior of shares, a Dirichlet's concentration,", priors["shares"], 0.05, 1e4)
             self.concentration *= mean / self.concentration.mean()
-        self.concentration = np.maximum(self.concentration, _LEAST_IF_TIED * tied[shares])
         self._steepness = np.maximum(1 / self.concentration[: len(others)] - 1, 0) * (not pooled)
 
         self.given = {name: x for name, x in priors.items() if hasattr(x, "owner")}
