@@ -1,6 +1,6 @@
-"""The default posteriors' time: ``python -m benchmarks.sampling [small|national|pooled|others]...``.
+"""The default posteriors' time: ``python -m benchmarks.sampling [small|tables|national|pooled|others]...``.
 
-The first three time whole commands on synthetic recodes of 8,000 and 700,000 women.
+All but the last time whole commands, on synthetic recodes of 8,000 and 700,000 women or on tables.
 """
 
 import resource
@@ -55,6 +55,14 @@ def national():
     against_the_fit("700,000 women", "family", national_file(700_000, columns=0))
 
 
+def tables():
+    with tempfile.TemporaryDirectory() as folder:
+        found = ff.tabulate(ff.synthetic_survey(60_000))
+        paths = [path for path in found.save(folder) if path.stem in ("rates", "marriage", "orders", "intervals")]
+        command("tables", *paths)
+        against_the_fit("Four tables", "tables", *paths)
+
+
 def pooled():
     sampling, posterior = command("family", national_file(700_000, columns=0), "--by", "state", "--bayes")
     largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
@@ -80,7 +88,7 @@ def others():
 
 
 def main(*parts):
-    for part in (small, others, national, pooled):
+    for part in (small, tables, others, national, pooled):
         if part.__name__ in parts or not parts:
             part()
 

@@ -22,7 +22,7 @@ def _of_groups(rows: Mapping[str | None, Sequence[Drawn]]) -> list[Drawn]:
 
 def _predictive(groups: Mapping[str | None, Predictive], chains: int) -> dict[str, xr.Dataset]:
     """Every group's cells side by side, as the one variable `counts`."""
-    cells = [(g, *cell) for g, x in groups.items() for cell in zip(x.cells.check, x.cells.label, strict=True)]
+    cells = [(g, *cell) for g, x in groups.items() for cell in x.cells]
     labels = {"cell": [": ".join(str(part) for part in cell if part is not None) for cell in cells]}
 
     def replicated(counts: Array, chains: int, **draws: Array) -> xr.Dataset:
@@ -31,7 +31,7 @@ def _predictive(groups: Mapping[str | None, Predictive], chains: int) -> dict[st
 
     found = list(groups.values())
     return {
-        "observed_data": xr.Dataset({"counts": ("cell", np.hstack([x.cells.observed for x in found]))}, labels),
+        "observed_data": xr.Dataset({"counts": ("cell", np.hstack([x.observed for x in found]))}, labels),
         "prior_predictive": replicated(np.hstack([x.prior for x in found]), 1),
         "posterior_predictive": replicated(np.hstack([x.posterior for x in found]), chains, draw=found[0].draws),
     }

@@ -11,8 +11,9 @@ from fitfert.core.errors import InputError, check_choice, check_count, check_num
 
 _ONLY_FOR = {"uncertain_rest": "births", "natural_ratio_sd": "feticide", "null_prior": "feticide"}
 _SELECT_NUTS = ("tune", "chains", "target_accept")
-_FAMILY_DRAWS, _NATIONAL_DRAWS, _NATIONAL_WOMEN = 500, 300, 100_000
+_TABLE_DRAWS, _FAMILY_DRAWS, _NATIONAL_DRAWS, _NATIONAL_GROUP_DRAWS = 500, 750, 450, 300
 """In each chain. Every draw of the family model costs a pass over the women, and then a projection."""
+_NATIONAL_WOMEN = 100_000
 _DELTA_TUNING = 500
 """For δ, NUTS has no approximate posterior from which to take its scales."""
 
@@ -52,7 +53,7 @@ class Sampling:
         return self.chains * self.draws
 
     @classmethod
-    def of(cls, kind: str, options: Mapping[str, Any], women: int = 0) -> Sampling:
+    def of(cls, kind: str, options: Mapping[str, Any], women: int = 0, by_group: bool = False) -> Sampling:
         known = [x.name for x in fields(cls) if _ONLY_FOR.get(x.name, kind) == kind]
         for name in options:
             if name not in known:
@@ -67,6 +68,9 @@ class Sampling:
             given["sampler"] = "nuts"
         if kind == "feticide":
             given.setdefault("tune", _DELTA_TUNING)
-        if kind in ("family", "tables") and given.get("sampler") != "nuts":
-            given.setdefault("draws", _FAMILY_DRAWS if women < _NATIONAL_WOMEN else _NATIONAL_DRAWS)
+        if kind == "tables" and given.get("sampler") != "nuts":
+            given.setdefault("draws", _TABLE_DRAWS)
+        if kind == "family" and given.get("sampler") != "nuts":
+            national = _NATIONAL_GROUP_DRAWS if by_group else _NATIONAL_DRAWS
+            given.setdefault("draws", _FAMILY_DRAWS if women < _NATIONAL_WOMEN else national)
         return cls(**given)

@@ -45,14 +45,15 @@ class Run:
         return cls("nuts", int(statistics["diverging"].sum()), statistics=statistics.drop_attrs(), fell_back=fell_back)
 
 
-@dataclass(frozen=True, eq=False)
 class Predictive:
-    """The cells of the test of fit, and the counts that some of the draws (down) predict for them."""
+    """The cells of the test of fit, and the counts that some of the `draws` (down) predict for them.
 
-    cells: Comparison
-    draws: Array
-    prior: Array
-    posterior: Array
+    It does not keep the comparison, which holds the group's whole likelihood.
+    """
+
+    def __init__(self, cells: Comparison, draws: Array, prior: Array, posterior: Array) -> None:
+        self.cells, self.observed = list(zip(cells.check, cells.label, strict=True)), cells.observed
+        self.draws, self.prior, self.posterior = draws, prior, posterior
 
 
 @dataclass(frozen=True, eq=False)

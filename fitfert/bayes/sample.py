@@ -36,7 +36,7 @@ declare(Term("expected", "Counts that the priors expect", "count"), kind="prior"
 
 
 def _options(model: Model, given: Mapping[str, Any]) -> Sampling:
-    return Sampling.of(model.kind, given, 0 if model.survey is None else len(model.survey))
+    return Sampling.of(model.kind, given, 0 if model.survey is None else len(model.survey), bool(model.by))
 
 
 def _plan(model: Model, options: Sampling) -> SamplingPlan:

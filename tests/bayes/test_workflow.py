@@ -1,5 +1,7 @@
 """A short posterior of every model, and what ArviZ makes of it."""
 
+import pickle
+
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +12,8 @@ from scipy import stats
 
 import fitfert as ff
 from fitfert.bayes.compat import as_dataset
+from fitfert.bayes.general import GeneralPlan
+from fitfert.bayes.options import Sampling
 from fitfert.bayes.sensitivity import DRIVEN
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitfert.FitWarning")
@@ -147,6 +151,12 @@ def test_a_projection_of_a_posterior_has_its_draws_by_scenario_and_year(sampled,
     ).rows
     chances = rows.query("term == 'probability' and rule == 'fitted' and year == 2022")["estimate"]
     assert chances.tolist() == pytest.approx([1, 0.5], abs=0.02)
+
+
+def test_what_a_group_sends_back_from_a_worker_holds_none_of_its_likelihood():
+    model = ff.Nuptiality(ff.synthetic_survey(2000))
+    found = GeneralPlan(model, Sampling(draws=10, sampler="importance")).sample(np.random.default_rng(0))
+    assert b"Likelihood" not in pickle.dumps(found.groups)
 
 
 def test_the_command_draws_a_fan_chart(sampled, run, tmp_path):
