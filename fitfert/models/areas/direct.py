@@ -287,7 +287,7 @@ def _table_sexes(table: Table, by: list[str], n: float | None, se: str | None) -
         if _LIVING.search(snake(" ".join([table.title, *map(table.heading, dict.fromkeys(table.columns))]))):
             warnings.append(Note(f"{caution} {remedy}", "living", headline="The children may have been counted later"))
         else:
-            notes.append(Note(caution, "meaning", detail=remedy))
+            notes.append(Note(caution, "meaning", detail=remedy, terms=["delta"]))
     log, steady = _log_ratios(share, size)
     totals = np.zeros(len(table), bool)
     totals[at] = ~strata.distinct

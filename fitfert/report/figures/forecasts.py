@@ -82,7 +82,8 @@ def fan(view: View) -> Chart:
     whose = ", for the first line" if curves.rows["series"].nunique() > 1 else ""
     past = beside["term"] == f"past_{term}"
     remarks = [f"{remark}{view.result.intervals}{whose}."]
-    remarks += ["Each direct rate is of five years."] if past.any() else []
+    source = view.result.provenance.source
+    remarks += ["Each direct rate is of five years."] if past.any() and source and source.form == "survey" else []
     remarks += [] if past.all() else ["The UN's figures are for the whole of the country that is projected."]
     title = curves.title.removesuffix(": trend continued")
     settings: dict[str, Any] = vars(curves) | {"usual": (), "remarks": tuple(remarks), "title": title}

@@ -21,6 +21,7 @@ from matplotlib.transforms import Affine2D
 from fitfert.core.arrays import Array
 from fitfert.core.errors import FitWarning, InputError
 from fitfert.core.grouping import by_names, crossed_parts
+from fitfert.core.note import of_kind
 from fitfert.core.term import Term
 from fitfert.io.area_matching import area_warning, match_areas
 from fitfert.io.boundaries import read_boundaries
@@ -184,4 +185,4 @@ def area_map(view: View) -> Chart:
         mark_label=" or ".join(view.flag_in_words(flag) for flag in marks),
         usual=() if table["width"].notna().any() else ("These values have no intervals.",),
         warnings=tuple(f"Warning: {line}" for line in doubts),
-    ).remarked(term.sign)
+    ).remarked(term.sign, *(note.text for note in of_kind(result.remarks, "meaning") if term.name in note.terms))

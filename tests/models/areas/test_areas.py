@@ -191,6 +191,7 @@ def test_a_file_that_is_no_map_is_refused(tmp_path, text):
 def test_a_map_has_each_estimate_and_its_uncertainty(lattice):
     truth = np.where(np.arange(SIDE**2) < 50, 0.2, -0.2)
     ax = ff.areas(districts(truth), "district", within="state", boundaries=lattice).plot()
+    assert "not δ at birth" in " ".join(" ".join(text.get_text().split()) for text in ax.texts)
     estimates, widths = ax.collections
     red, _, blue, _ = estimates.get_facecolors().T
     assert ((red > blue) == (truth > 0)).all()

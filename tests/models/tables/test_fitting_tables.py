@@ -1,6 +1,7 @@
 """The fit to tables: its sums against simulated women, what it recovers and admits, and what it feeds."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -158,6 +159,8 @@ def test_the_commands(run):
     run(f"{command} --group Urban --save fit.json")
     coming = run("forecast fit.json --horizon 1 --format json").rows.query("term == 'tfr' and year == 2025")
     assert coming["estimate"].item() == pytest.approx(1.49, abs=0.04)
+    run("forecast fit.json --horizon 2 --figure fan.svg")
+    assert "Each direct rate" not in Path("fan.svg").read_text("utf-8")  # the printed one is of a single year
     assert "earlier --year" in run("forecast --fit fit.json --backtest 5", status=2).err
 
 
