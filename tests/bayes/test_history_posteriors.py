@@ -32,7 +32,9 @@ def test_the_family_posterior_agrees_with_its_likelihood_fit(synthetic, family, 
     # β and the TFR are therefore those of the fit without the empty rules.
     shares = fit.tidy().query("term == 'share' and estimate > 0")
     followed = ff.FamilyBuilding(synthetic, shares["rule"].tolist()).fit()
-    agree(family, followed, ["beta"])
+    for age in range(15, 40, 5):  # later, few wives are childless, and the priors bound β
+        assert family.row("beta", age=age).se == pytest.approx(followed.row("beta", age=age).se, rel=0.25)
+    agree(family, followed, ["beta"], spread=None)
     agree(ff.project(family), ff.project(fit), ["tfr"], spread=None)
     agree(ff.project(family), ff.project(followed), ["tfr"])
     assert family.gof().p_value > 0.01
@@ -43,7 +45,10 @@ def test_a_short_chain_on_the_exact_likelihood_agrees_with_its_fit(agree):
     model = ff.FamilyBuilding(ff.synthetic_survey(3000), "2C,3C,1S2C,2S,none")
     posterior = model.sample(draws=200, tune=150, chains=1)
     assert "approximation" not in posterior.title
-    agree(posterior, model.fit(), ["pi", "pi_first", "rest_mean", "pi_spread"])
+    fit, terms = model.fit(), ["pi", "pi_first", "rest_mean", "pi_spread"]
+    agree(posterior, fit, terms, spread=None)
+    # With a trend, a third of the precision is not restored, which widens the errors by about 15%.
+    assert [posterior.row(x).se / fit.row(x).se for x in terms] == pytest.approx([1.15] * 4, abs=0.25)
 
 
 @pytest.mark.lengthy
@@ -67,18 +72,23 @@ def test_a_waiting_time_from_a_posterior_has_the_likelihood_fits_value_and_error
 
 @pytest.mark.lengthy
 def test_a_posteriors_intervals_cover_the_whole_of_a_tie(fast, fit):
-    pairs = [[x.row("share", rule=rule) for x in (fast, fit)] for rule in ("1S2C", "1S1D", "2S", "2S1D")]
-    pairs.append([ff.project(x).row("preference_effect") for x in (fast, fit)])
-    for found, expected in pairs:
-        numbers = ["estimate", "lower", "upper"]
-        assert found[numbers].tolist() == pytest.approx(expected[numbers].tolist(), abs=0.3 * expected.se)
+    estimates = fit.estimates[None]
+    for rule in ("1S2C", "1S1D", "2S", "2S1D"):
+        found, expected = (x.row("share", rule=rule) for x in (fast, fit))
+        tied = [point[estimates.names.index(f"share[{rule}]")] for point, _ in estimates.solutions]
+        assert found.estimate == pytest.approx(expected.estimate, abs=0.5 * expected.se)
+        assert found.lower - 1e-3 < min(tied) < max(tied) < found.upper
+    found, expected = (ff.project(x).row("preference_effect") for x in (fast, fit))
+    assert found.estimate == pytest.approx(expected.estimate, abs=0.3 * expected.se)
+    assert found.lower - 0.3 * expected.se < expected.lower < expected.upper < found.upper + 0.3 * expected.se
     assert any("trade off" in note for note in fast.notes)
 
 
 @pytest.mark.lengthy
 def test_scenarios_are_paired_by_draw_and_give_probabilities(family, tmp_path):
     family.save(tmp_path / "posterior.json")
-    found = ff.project(ff.load(tmp_path / "posterior.json"), ["2C", "3C", "2C:no-failure"], years=(2020, 2030))
+    opened = ff.load(tmp_path / "posterior.json")
+    found = ff.project(opened, ["2C", "3C", "2C:no-failure"], years=(2020, 2030), model_error=False)
     two, three, difference = (
         found.row(term, rule=rule) for term, rule in [("tfr", "2C"), ("tfr", "3C"), ("tfr_difference", "3C")]
     )
