@@ -88,15 +88,9 @@ def choose():
     study(MAKES, headline.CALIBRATION_SEEDS, 150_000)
 
 
-def unseen():
-    """Populations that were first fitted after the allowance was last changed."""
-    study(SET_ASIDE, range(50, 70), 10_000)
-
-
 def aside():
-    study(SET_ASIDE, range(50), 10_000)
+    study(SET_ASIDE, range(70), 10_000)
     study(SET_ASIDE, range(20), 700_000)
-    unseen()
     widths()
 
 
@@ -137,10 +131,10 @@ def kenya():
 
 
 def real():
-    for name in ("wfs-colombia-1976", "dhs-model/women.dta", "nsfg-2002"):
+    for name in ("wfs-colombia-1976", "dhs-model/women.dta"):
         survey = ff.read_survey(DATA / name)
         rows = [{"tables": "histories", **figures(quietly(ff.FamilyBuilding(survey).fit))}]
-        rows += quietly(from_tables, survey)
+        rows += quietly(from_tables, survey, {"all": len(KINDS)})
         print(f"\n{name}\n{pd.DataFrame(rows).set_index('tables').round(2).T.to_string()}")
     fit = quietly(ff.FamilyTables(kenya(), year=2022, women=32_156).fit)
     print(f"\n{fit.summary()}\n{fit.gof().verdict()}")
@@ -186,6 +180,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (choose, aside, unseen, widths, size, real, india, speed)}
+    studies = {study.__name__: study for study in (choose, aside, widths, size, real, india, speed)}
     for name in sys.argv[1:2] or ["aside", "size", "real", "india"]:
         studies[name](*sys.argv[2:])

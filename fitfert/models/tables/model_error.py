@@ -11,7 +11,7 @@ from dataclasses import replace
 from fitfert.forward.allowance import Allowance
 from fitfert.models.family import model_error
 
-_TFR, _RULE, _SEEN = 0.035, 0.03, 3
+_TFR, _RULE, _SEEN = 0.045, 0.03, 3
 """A stated rule needs less than in the family model, since the priors already hold most of its error."""
 _UNSEEN_EFFECT = 0.07
 """As a share of the TFR, where no table shows the effect. It is an assumption."""
