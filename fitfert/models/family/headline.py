@@ -6,9 +6,9 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from scipy import special
 
+from fitfert.core.arrays import difference
 from fitfert.core.confidence_intervals import Scale
 from fitfert.core.note import Note
 from fitfert.core.term import COMMON, declare
@@ -93,7 +93,7 @@ class HeadlineFigures:
             own, twin = (x.births.sum(axis=1) for x in schedules)
             rows.append({"term": f"tfr{suffix}", **estimates.derived(own, "log")})
             if self._by_sex:
-                rows.append({"term": f"preference_effect{suffix}", **estimates.derived(np.round(own - twin, 10))})
+                rows.append({"term": f"preference_effect{suffix}", **estimates.derived(difference(own, twin))})
         for term, check in {"life_table_tfr": checks.life_table, "direct_tfr": checks.tfr}.items():
             if check is not None:
                 rows.append({"term": term, **_numbers(check, "log")})

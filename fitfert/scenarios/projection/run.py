@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fitfert.core.arrays import Array
+from fitfert.core.arrays import Array, difference
 from fitfert.core.baseline import Baseline
 from fitfert.core.composition import feticide_by_class
 from fitfert.core.errors import InputError, check_choice, check_count, check_span
@@ -286,10 +286,10 @@ def _under_rules(
         for i, (scenario, _) in enumerate(batch):
             schedule, twin = found[2 * i : 2 * i + 2]
             rates = cohort_rates(schedule, thesis) | {"tfr_size_only": twin.births.sum(axis=1)}
-            rates["preference_effect"] = np.round(rates["tfr"] - rates["tfr_size_only"], 10)
+            rates["preference_effect"] = difference(rates["tfr"], rates["tfr_size_only"])
             if allowed_for:
                 own, size_only = sampled[2 * i : 2 * i + 2]
-                rates |= {"tfr_sampling": own, "preference_effect_sampling": np.round(own - size_only, 10)}
+                rates |= {"tfr_sampling": own, "preference_effect_sampling": difference(own, size_only)}
             uncertainty = given if given.kind == "exact" and scenario.rule != "ideals" else engine.uncertainty
             values[scenario.label] = quantities(scenario.label, None, rates, uncertainty)
             if setting:
