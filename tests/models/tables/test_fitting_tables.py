@@ -73,7 +73,9 @@ def test_the_truth_is_recovered(fit, at_the_truth):
         name for name, x in truths.items() if not covers(fit.row(name), x) or fit.row(name).flag != "estimated"
     ] == []
     assert covers(fit.row("share", rule="2C"), 0.3)
-    assert fit.row("tfr").upper / fit.row("tfr").lower < 1.4
+    sampling = ff.project(fit, model_error=False).row("tfr", rule="fitted")
+    assert sampling.upper / sampling.lower < 1.4
+    assert fit.row("tfr").lower < sampling.lower < sampling.upper < fit.row("tfr").upper
     assert not fit.warnings
     assert fit.intervals.allows_for == ("sampling", "model")
 
