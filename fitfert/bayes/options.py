@@ -68,9 +68,14 @@ class Sampling:
             given["sampler"] = "nuts"
         if kind == "feticide":
             given.setdefault("tune", _DELTA_TUNING)
-        if kind == "tables" and given.get("sampler") != "nuts":
-            given.setdefault("draws", _TABLE_DRAWS)
-        if kind == "family" and given.get("sampler") != "nuts":
-            national = _NATIONAL_GROUP_DRAWS if by_group else _NATIONAL_DRAWS
-            given.setdefault("draws", _FAMILY_DRAWS if women < _NATIONAL_WOMEN else national)
+        if kind in ("family", "tables") and given.get("sampler") != "nuts":
+            given.setdefault("draws", _family_draws(kind, women, by_group))
         return cls(**given)
+
+
+def _family_draws(kind: str, women: int, by_group: bool) -> int:
+    if kind == "tables":
+        return _TABLE_DRAWS
+    if women < _NATIONAL_WOMEN:
+        return _FAMILY_DRAWS
+    return _NATIONAL_GROUP_DRAWS if by_group else _NATIONAL_DRAWS

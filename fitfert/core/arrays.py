@@ -1,4 +1,4 @@
-"""The array type used in annotations, and the distinct rows of a batch."""
+"""The array type used in annotations, and small operations on batches."""
 
 from typing import Any, TypeAlias
 

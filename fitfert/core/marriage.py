@@ -15,7 +15,8 @@ def coale_mcneil(age: ArrayLike, mean: ArrayLike, sd: ArrayLike) -> Array:
     z = (np.asarray(age, float) - mean) / sd
     x = np.asarray(np.exp(np.minimum(-1.896 * (z + 0.805), 700)))
     # SciPy's upper function is several times slower than the lower, so it serves only where the lower is near 1.
-    married, young = np.asarray(1 - special.gammainc(0.604, x * (x <= 1.1))), x > 1.1
+    young = x > 1.1
+    married = np.asarray(1 - special.gammainc(0.604, np.where(young, 0, x)))
     married[young] = special.gammaincc(0.604, x[young])
     return married
 
